@@ -1,0 +1,32 @@
+"""The two ways in which the engine says no."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class FieldError:
+    """One fault in a request, at a JSON pointer into the body as sent."""
+
+    pointer: str
+    detail: str
+
+
+class RequestError(ValueError):
+    """The request is invalid; `errors` names each field at fault."""
+
+    def __init__(self, errors: Sequence[FieldError]) -> None:
+        super().__init__(tuple(errors))
+        self.errors = tuple(errors)
+
+    def __str__(self) -> str:
+        return "; ".join(f"{error.pointer}: {error.detail}" for error in self.errors)
+
+
+class PricingError(RuntimeError):
+    """A valid request has no trustworthy price; the message names the cause."""
+
+
+def refuse(pointer: str, detail: str) -> RequestError:
+    """Return the error for one field, ready to raise."""
+    return RequestError([FieldError(pointer, detail)])
