@@ -1,0 +1,48 @@
+# Needs only make and Python 3.11 or later. Packages come from whatever index pip is set to.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: serve test test-long lint benchmark benchmark-service lock
+
+serve: .venv/runtime.installed
+	@exec $(BIN)/snell serve $(ARGS)
+
+test: .venv/dev.installed
+	$(BIN)/python -m pytest $(ARGS)
+
+test-long: .venv/dev.installed
+	$(BIN)/python -m pytest -m long $(ARGS)
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/dev.installed
+	$(BIN)/python -m benchmarks.peers $(ARGS)
+
+benchmark-service: .venv/dev.installed
+	$(BIN)/python -m benchmarks.service $(ARGS)
+
+# After a change to the dependencies in pyproject.toml. Needs uv; ARGS=--upgrade moves the pins.
+UV ?= uv
+COMPILE := $(UV) pip compile --quiet --universal --python-version 3.11 --no-annotate \
+	--custom-compile-command "make lock" pyproject.toml
+lock:
+	$(COMPILE) $(ARGS) --output-file requirements/runtime.txt
+	$(COMPILE) $(ARGS) --group dev --constraint requirements/runtime.txt \
+		--output-file requirements/dev.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"Snell needs Python 3.11 or later: make PYTHON=/path/to/python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/%.installed: requirements/%.txt pyproject.toml | $(BIN)/python
+	@echo "Installing $< into .venv"
+	@$(BIN)/python -m pip --version >/dev/null 2>&1 || $(BIN)/python -m ensurepip >/dev/null
+	@$(INSTALL) --requirement $<
+	@$(INSTALL) --no-deps --editable .
+	@touch $@
