@@ -1,0 +1,103 @@
+"""Reaching Redis, and telling an outage from a fault of ours."""
+
+import logging
+import re
+from typing import Any
+
+import redis
+import redis.asyncio
+import redis.asyncio.retry
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from workers.records import FORMAT
+
+log = logging.getLogger(__name__)
+
+CONNECT_SECONDS = 2.0
+_FULL = re.compile("OOM|maxmemory|MISCONF")
+_AWAY = re.compile("BUSY|READONLY|read only|LOADING|MASTERDOWN|NOREPLICAS")
+
+
+class StoreUnavailable(Exception):
+    """Redis is down, frozen or full; the same call may work later."""
+
+
+class StartupError(Exception):
+    """Something an operator must put right. The message is one line and holds no secret."""
+
+
+def outage(error: Exception) -> StoreUnavailable | None:
+    """The outage that `error` stands for, if it is one."""
+    if isinstance(error, redis.ResponseError):
+        if isinstance(error, redis.OutOfMemoryError) or _FULL.search(str(error)):
+            return StoreUnavailable("The job store is out of memory or disk space.")
+        if not _AWAY.search(str(error)):
+            return None
+    elif not isinstance(error, redis.ConnectionError | redis.TimeoutError | OSError):
+        return None
+    return StoreUnavailable("The job store is not answering.")
+
+
+def without_secrets(text: str) -> str:
+    """Mask the password of any Redis URL in the text."""
+    text = re.sub(r"(\b(?:rediss?|unix|redis\+socket)://)\S*@", r"\1***@", text)
+    return re.sub(r"(password=)[^&\s]*", r"\1***", text)
+
+
+def connect(url: str, timeout: float = 5.0) -> redis.Redis:
+    return redis.Redis.from_url(
+        url,
+        protocol=2,
+        socket_timeout=timeout,
+        socket_connect_timeout=CONNECT_SECONDS,
+        retry=Retry(NoBackoff(), 0),
+    )
+
+
+def connect_async(url: str, connections: int) -> redis.asyncio.Redis:
+    """A client whose calls have no time limit of their own: callers set one."""
+    pool = redis.asyncio.BlockingConnectionPool.from_url(
+        url,
+        protocol=2,
+        max_connections=connections,
+        timeout=None,
+        socket_timeout=None,
+        socket_connect_timeout=CONNECT_SECONDS,
+        # One retry replaces a connection that died idle. Every script is safe to repeat.
+        retry=redis.asyncio.retry.Retry(NoBackoff(), 1, (redis.ConnectionError,)),
+    )
+    return redis.asyncio.Redis.from_pool(pool)
+
+
+def check_server(url: str) -> None:
+    """Raise `StartupError` unless Snell can keep its jobs on this server."""
+    try:
+        client = connect(url, CONNECT_SECONDS)
+    except (ValueError, TypeError):
+        raise StartupError(
+            "the Redis URL is not valid: write redis://[:password@]host[:port][/db], rediss://... "
+            "or unix:///path, and percent-encode the password"
+        ) from None
+    shown = without_secrets(url)
+    try:
+        with client:
+            info: Any = client.info()
+            stored: Any = client.get("snell:format")
+            if stored is None:
+                client.set("snell:format", FORMAT, nx=True)
+    except redis.AuthenticationError:
+        raise StartupError(f"Redis at {shown} refused the password, or wants one") from None
+    except (redis.RedisError, OSError, TypeError) as error:
+        raise StartupError(f"cannot reach Redis at {shown}: {error}") from None
+
+    if int(str(info["redis_version"]).split(".")[0]) < 7 or info.get("cluster_enabled"):
+        raise StartupError(f"Redis at {shown} must be version 7 or later, and not in cluster mode")
+    if int(stored or FORMAT) > FORMAT:
+        raise StartupError(
+            f"Redis at {shown} holds jobs in format {int(stored)}, from a later release of Snell"
+        )
+    if not info.get("aof_enabled"):
+        log.warning("Redis has no append-only file, so it will lose jobs if it restarts")
+    if info.get("maxmemory") and info.get("maxmemory_policy") != "noeviction":
+        log.warning("Redis may evict jobs: set its maxmemory-policy to noeviction")

@@ -1,0 +1,159 @@
+"""Running one step of a job on the engine.
+
+The engine's run is a series of rounds of independent tasks. Cheap rounds run on the spot, so most
+jobs are a single step. A costly round is stored and cut into slices for any worker to execute.
+"""
+
+import json
+import logging
+import math
+from collections.abc import Iterable
+
+from engine.codec import StaleState
+from engine.errors import PricingError, RequestError
+from engine.request import parse_request
+from engine.run import Outcome, Run, dump_outcome, load_outcome
+from workers.connection import StoreUnavailable
+from workers.lease import Abandoned, Lease, Stopping
+from workers.records import Failure
+from workers.steps import Report, Step, Steps
+
+log = logging.getLogger(__name__)
+
+INLINE_SECONDS = 0.2
+"""Rounds run on the spot until a step would pass this much work."""
+EXPRESS_SECONDS = 1.0
+"""A job stays in the express lane until it would pass this much work in all."""
+SLICE_SECONDS = (0.05, 0.5)
+"""Least work worth a Celery task, and the most that a crash should lose or a queue wait for."""
+_SLICES_A_WORKER = 16
+"""Enough that little is left running alone at the end of a round."""
+_MOST_RESTARTS = 2
+"""During an upgrade two builds may undo each other's rounds; past this, a job is not split."""
+_CACHED_RUNS = 4
+
+
+class _OutOfTime(Exception):
+    """The job's budget ran out in a round that may be cut short."""
+
+
+class _Overdue(Exception):
+    """Work that cannot be cut short has run past the budget by the server's whole limit."""
+
+
+class Pricer:
+    """Takes steps one at a time, remembering the last few runs that it loaded."""
+
+    def __init__(self, steps: Steps) -> None:
+        self._steps = steps
+        self._runs: dict[str | None, Run] = {}
+
+    def take(self, step: Step) -> None:
+        context = {"job_id": step.job_id}
+        with Lease(self._steps, step) as lease:
+            report = self._attempt(step, lease)
+            if report is None or not self._steps.report(
+                step, report, lease.seconds, lease.cpu_seconds
+            ):
+                log.info("step dropped: the job has ended or moved on", extra=context)
+            elif report.what not in ("round", "outcomes"):
+                log.info("job %s", report.what, extra=context)
+
+    def _attempt(self, step: Step, lease: Lease) -> Report | None:
+        try:
+            if step.slice is None:
+                return self._advance(step, lease)
+            return self._execute_slice(step, step.slice, lease)
+        except (Abandoned, StoreUnavailable):
+            return None
+        except Stopping:
+            return Report("released")
+        except StaleState:
+            return Report("restarted")
+        except (PricingError, RequestError) as error:
+            failure = Failure(code="pricing_failed", detail=str(error))
+        except MemoryError:
+            failure = Failure(code="out_of_memory", detail="The worker ran out of memory.")
+        except _Overdue:
+            detail = f"The job ran {step.limits.seconds:g} s past its time without a price."
+            failure = Failure(code="overdue", detail=detail)
+        except Exception:
+            log.exception("the engine failed", extra={"job_id": step.job_id})
+            detail = "A fault in Snell stopped this job. The server's log has it under the job id."
+            failure = Failure(code="internal_error", detail=detail)
+        return Report("failed", [failure.model_dump_json()])
+
+    def _advance(self, step: Step, lease: Lease) -> Report:
+        def advanced(run: Run, outcomes: list[Outcome | None]) -> Run:
+            seconds = step.seconds + lease.seconds
+            return run.advance(outcomes, seconds, step.cpu_seconds + lease.cpu_seconds)
+
+        if step.request is not None:
+            run = Run.start(parse_request(json.loads(step.request), step.limits), step.budget)
+        else:
+            run = self._load(step)
+            stored = self._steps.outcomes(step, run.tasks)
+            if None in stored and not self._steps.renew(step):
+                raise Abandoned
+            run = advanced(run, [None if each is None else load_outcome(each) for each in stored])
+
+        inline = math.inf if step.restarts >= _MOST_RESTARTS else INLINE_SECONDS
+        while run.result is None and lease.cpu_seconds + run.work <= inline:
+            done = _execute(run, range(run.tasks), step, lease)
+            run = advanced(run, [done.get(index) for index in range(run.tasks)])
+
+        progress = run.progress.model_dump_json()
+        if run.result is not None:
+            return Report("succeeded", [progress, run.result.model_dump_json()])
+        short = step.cpu_seconds + lease.cpu_seconds + run.work <= EXPRESS_SECONDS
+        width = slice_width(run.tasks, run.work, step.workers)
+        slices = math.ceil(run.tasks / width)
+        lane = "express" if short else "main"
+        return Report("round", [progress, lane, slices, width, int(run.optional), run.dumps()])
+
+    def _execute_slice(self, step: Step, slice: int, lease: Lease) -> Report:
+        run = self._load(step)
+        indices = range(run.tasks)[slice * step.width : (slice + 1) * step.width]
+        done = _execute(run, indices, step, lease)
+        values: list[bytes | str | int] = ["whole" if len(done) == len(indices) else "cut"]
+        for index, outcome in done.items():
+            values += [index, dump_outcome(outcome)]
+        return Report("outcomes", values)
+
+    def _load(self, step: Step) -> Run:
+        run = self._runs.pop(step.round, None)
+        if run is None:
+            state = self._steps.run_state(step)
+            if state is None:
+                raise Abandoned
+            run = Run.loads(state)
+        self._runs[step.round] = run
+        if len(self._runs) > _CACHED_RUNS:
+            del self._runs[next(iter(self._runs))]
+        return run
+
+
+def slice_width(tasks: int, work: float, workers: int) -> int:
+    """How many of a round's tasks go into one Celery task. It never changes the result."""
+    least, most = SLICE_SECONDS
+    seconds = min(max(work / (_SLICES_A_WORKER * workers), least), most)
+    return tasks if work <= seconds else max(int(tasks * seconds / work), 1)
+
+
+def _execute(run: Run, indices: Iterable[int], step: Step, lease: Lease) -> dict[int, Outcome]:
+    """The outcomes by index, less those for which an optional round had no time."""
+    allowed = step.budget - step.seconds + (0 if run.optional else step.limits.seconds)
+
+    def pulse() -> None:
+        lease.check()
+        if lease.has_taken(allowed):
+            raise _OutOfTime if run.optional else _Overdue
+
+    done: dict[int, Outcome] = {}
+    try:
+        for index in indices:
+            pulse()
+            done[index] = run.execute(index, pulse)
+    except _OutOfTime:
+        pass
+    return done

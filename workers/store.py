@@ -1,0 +1,244 @@
+"""The API's side of the job store: submit, read, list and cancel."""
+
+import asyncio
+import hashlib
+import json
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from dataclasses import asdict, dataclass
+from typing import Any, Self, TypeVar
+
+from engine.limits import Limits
+from engine.request import Request, time_budget
+from workers import scripts
+from workers.connection import StoreUnavailable, connect_async, outage
+from workers.records import Group, Job, is_id, new_id, timestamp
+
+PATIENCE = 2.0
+"""Seconds before Redis is taken to be down, so that a client hears within three."""
+CHUNK = 500
+"""Jobs read or cancelled in one call: few enough to hold nobody else up."""
+_BYTES_A_SECOND = 10e6
+_CONNECTIONS = 32
+
+Record = TypeVar("Record", Job, Group)
+
+
+class QueueFull(Exception):
+    """Accepting the work would put more than `limit` jobs in its queue."""
+
+    def __init__(self, limit: int, *, bulk: bool) -> None:
+        super().__init__(limit)
+        self.limit, self.bulk = limit, bulk
+
+
+class IdempotencyConflict(Exception):
+    """The idempotency key was first used with another body."""
+
+
+@dataclass(frozen=True, slots=True)
+class Submission:
+    """A valid request, ready to store."""
+
+    request: bytes
+    budget: float
+
+    @classmethod
+    def of(cls, request: Request, limits: Limits) -> Self:
+        # The seed is drawn now, so that every attempt computes the same numbers.
+        text = request.seeded().model_dump_json(exclude_unset=True)
+        return cls(text.encode(), time_budget(request, limits))
+
+
+@dataclass(frozen=True, slots=True)
+class Idempotency:
+    """A client's key, and bytes that are the same exactly when the submission is."""
+
+    key: str
+    content: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Census:
+    """The whole cluster at one moment."""
+
+    workers: dict[str, int]
+    """Live pool processes, by pool."""
+    busy: int
+    steps: dict[str, int]
+    """Waiting steps, by lane."""
+    counts: dict[str, float]
+
+    @property
+    def ready(self) -> bool:
+        return all(self.workers.values())
+
+
+class JobStore:
+    """Any method may raise `StoreUnavailable`. What is another owner's reads as absent."""
+
+    def __init__(
+        self, url: str, *, limits: Limits, retention: int, queue_depth: int, bulk_depth: int
+    ) -> None:
+        self._redis: Any = connect_async(url, _CONNECTIONS)
+        self._limits = json.dumps(asdict(limits))
+        self._retention = retention
+        self._depths = {"job": queue_depth, "group": bulk_depth}
+        self._submit, self._cancel, self._census = (
+            self._redis.register_script(scripts.source(name))
+            for name in ("submit", "cancel", "census")
+        )
+
+    async def close(self) -> None:
+        await self._redis.aclose()
+
+    async def submit(
+        self,
+        owner: str,
+        submission: Submission,
+        idempotency: Idempotency | None = None,
+        *,
+        id: str | None = None,
+    ) -> Job:
+        """Queue a job under `id` (by default a new one), or return the one that it repeats."""
+        id = id or new_id()
+        created, answer = await self._store("job", id, owner, [submission], idempotency, b"")
+        if created:
+            return Job(id, "queued", submission.request, timestamp(answer))
+        return _present(await self.job(owner, answer.decode()))
+
+    async def submit_group(
+        self,
+        owner: str,
+        submissions: Sequence[Submission],
+        idempotency: Idempotency | None = None,
+        *,
+        attachment: bytes = b"",
+    ) -> Group:
+        """Queue jobs in the bulk lane, all or none. `attachment` is kept as long as they are."""
+        id = new_id()
+        created, answer = await self._store(
+            "group", id, owner, submissions, idempotency, attachment
+        )
+        return _present(await self.group(owner, id if created else answer.decode()))
+
+    async def job(self, owner: str, id: str) -> Job | None:
+        if not is_id(id):
+            return None
+        async with _reaching():
+            values = await self._redis.hmget(f"snell:job:{id}", Job.FIELDS)
+        return Job.from_fields(id, owner, values)
+
+    async def jobs(self, owner: str, ids: Sequence[str]) -> list[Job | None]:
+        """The jobs in the order of `ids`."""
+        found: list[Job | None] = []
+        for start in range(0, len(ids), CHUNK):
+            chunk = ids[start : start + CHUNK]
+            async with _reaching(), self._redis.pipeline(transaction=False) as pipeline:
+                for id in chunk:
+                    pipeline.hmget(f"snell:job:{id}", Job.FIELDS)
+                rows = await pipeline.execute()
+            found += [Job.from_fields(id, owner, row) for id, row in zip(chunk, rows, strict=True)]
+        return found
+
+    async def recent(
+        self, owner: str, limit: int, before: str | None = None
+    ) -> tuple[list[Job], str | None]:
+        """A page of jobs that are in no group, newest first, and `before` for the next page."""
+        async with _reaching():
+            members = await self._redis.zrevrangebylex(
+                f"snell:recent:{owner}", f"({before}" if before else "+", "-", 0, limit + 1
+            )
+        ids = [member.decode() for member in members[:limit]]
+        jobs = [job for job in await self.jobs(owner, ids) if job]
+        return jobs, ids[-1] if len(members) > limit else None
+
+    async def group(self, owner: str, id: str) -> Group | None:
+        if not is_id(id):
+            return None
+        async with _reaching():
+            values = await self._redis.hmget(f"snell:group:{id}", Group.FIELDS)
+        return Group.from_fields(id, owner, values)
+
+    async def attachment(self, group: Group) -> bytes | None:
+        """What was submitted with the group; None if it has expired since it was read."""
+        async with _reaching():
+            stored: bytes | None = await self._redis.hget(f"snell:group:{group.id}", "attachment")
+        return stored
+
+    async def cancel(self, owner: str, id: str) -> Job | None:
+        """Cancel a job, and return it. One that has ended stays as it is."""
+        async with _reaching():
+            await self._cancel(args=[owner, "", id])
+        return await self.job(owner, id)
+
+    async def cancel_group(self, owner: str, id: str) -> Group | None:
+        """Cancel the jobs of a group that have not ended, and return the group."""
+        group = await self.group(owner, id)
+        if group is None or group.ended:
+            return group
+        ids = group.job_ids
+        for start in range(0, len(ids), CHUNK):
+            async with _reaching():
+                await self._cancel(args=[owner, id, *ids[start : start + CHUNK]])
+        return await self.group(owner, id)
+
+    async def census(self) -> Census:
+        async with _reaching():
+            main, express, busy, steps, counts = await self._census()
+        return Census(
+            {"main": main, "express": express},
+            busy,
+            {lane.decode(): waiting for lane, waiting in steps},
+            {counts[i].decode(): float(counts[i + 1]) for i in range(0, len(counts), 2)},
+        )
+
+    async def _store(
+        self,
+        kind: str,
+        id: str,
+        owner: str,
+        submissions: Sequence[Submission],
+        idempotency: Idempotency | None,
+        attachment: bytes,
+    ) -> tuple[bool, bytes]:
+        """True and the time of creation, or false and the id that this repeats."""
+        key = fingerprint = ""
+        if idempotency:
+            key = f"snell:idempotency:{owner}:{kind}:{_digest(idempotency.key.encode())}"
+            fingerprint = _digest(idempotency.content)
+        size = len(attachment) + sum(len(each.request) for each in submissions)
+        arguments: list[bytes | str | float] = [id, owner, key, fingerprint, self._depths[kind]]
+        arguments += [self._retention, self._limits, size, kind, attachment]
+        for each in submissions:
+            arguments += [each.request, each.budget]
+        async with _reaching(PATIENCE + size / _BYTES_A_SECOND):
+            verdict, answer = await self._submit(args=arguments)
+        if verdict == b"conflict":
+            raise IdempotencyConflict
+        if verdict == b"queue_full":
+            raise QueueFull(self._depths[kind], bulk=kind == "group")
+        if verdict == b"memory_full":
+            raise StoreUnavailable("The job store is out of memory.")
+        return verdict == b"created", answer
+
+
+@asynccontextmanager
+async def _reaching(seconds: float = PATIENCE) -> AsyncIterator[None]:
+    try:
+        async with asyncio.timeout(seconds):
+            yield
+    except Exception as error:
+        if unavailable := outage(error):
+            raise unavailable from error
+        raise
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _present(record: Record | None) -> Record:
+    if record is None:
+        raise StoreUnavailable("The earlier submission has just expired; send this one again.")
+    return record
