@@ -5,6 +5,8 @@ import shutil
 
 import pytest
 
+from tests.deployment import Deployment
+
 
 def installed(program):
     """The path of a system program. Without it a test is skipped, except in CI, where it fails."""
@@ -23,3 +25,17 @@ def chromium_path():
 @pytest.fixture(scope="session")
 def redis_server_path():
     return installed("redis-server")
+
+
+@pytest.fixture
+def deployment(tmp_path):
+    """Starts real processes for one test."""
+    with Deployment(tmp_path) as deployment:
+        yield deployment
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """One `snell serve` with two workers and no keys, shared by the tests that do it no harm."""
+    with Deployment(tmp_path_factory.mktemp("server")) as deployment:
+        yield deployment.serve().wait_until()

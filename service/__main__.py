@@ -1,0 +1,7 @@
+"""`python -m service` is the `snell` command."""
+
+import sys
+
+from service.cli.main import main
+
+sys.exit(main())

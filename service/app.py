@@ -1,0 +1,83 @@
+"""The FastAPI application."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from service.access import Gate
+from service.dependencies import Backend
+from service.metrics import Metrics
+from service.observation import Observer
+from service.problems import install_handlers
+from service.routes import ROUTERS
+from service.schemas import ProblemDetails
+from service.settings import Settings
+from service.waiting import Waits
+from workers.events import Events
+from workers.store import JobStore
+
+_DESCRIPTION = """\
+Prices options by Monte Carlo, with an interval that holds the true price.
+
+`POST /v1/jobs?wait=30` answers with the finished job. Without `wait` it answers at once, and the
+job can be polled, waited for or followed as a stream of events. Errors are RFC 9457
+`application/problem+json`.
+"""
+
+
+def create_app(settings: Settings, redis_url: str) -> FastAPI:
+    events = Events(redis_url)
+    store = JobStore(
+        redis_url,
+        limits=settings.limits,
+        retention=settings.retention_seconds,
+        queue_depth=settings.max_queue_depth,
+        bulk_depth=settings.max_bulk_depth,
+    )
+    backend = Backend(settings, store, Waits(events, settings.max_waits), Gate(settings), Metrics())
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        listener = asyncio.create_task(events.listen())
+        yield
+        listener.cancel()
+        with suppress(asyncio.CancelledError):
+            await listener
+        await store.close()
+
+    app = FastAPIOffline(
+        title="Snell",
+        version=version("snell"),
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        static_url="/docs/assets",
+        swagger_ui_parameters={"validatorUrl": None},
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.backend = backend
+    app.add_middleware(Observer, metrics=backend.metrics)
+    install_handlers(app)
+    for router in ROUTERS:
+        app.include_router(router)
+    _describe_problems(app)
+    return app
+
+
+def _describe_problems(app: FastAPI) -> None:
+    """Add the schema of errors, which FastAPI can attach only to `application/json`."""
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        schema = ProblemDetails.model_json_schema(ref_template="#/components/schemas/{model}")
+        document["components"]["schemas"] |= {**schema.pop("$defs"), "ProblemDetails": schema}
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]
