@@ -1,0 +1,1 @@
+"""Small numba kernels, branch-free so that they vectorise, and cached on disk."""

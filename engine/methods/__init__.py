@@ -1,0 +1,1 @@
+"""Policies, martingales, bounds, controls and Greeks, for any product and model."""

@@ -1,0 +1,216 @@
+"""The martingale and policy of a contract whose state is one Gaussian coordinate.
+
+The value at each date is fitted by a linear spline in the exponential of that coordinate. Its
+mean one step earlier is a sum of Black prices, which is both the continuation value (Tsitsiklis
+and Van Roy's recursion, with no regression noise) and the martingale's compensator.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.codec import record
+from engine.methods.strategy import Hedge, Pulse, Strategy
+from engine.models.base import Move, Span
+from engine.problem import Problem, Stage
+from engine.products.base import Snapshot
+
+_REACH = 7.0  # deviations beyond which a knot adds less than 1e-12 of the step's risk
+_FULL_REACH = 38.0  # where the normal density underflows
+_WIDTH = 5.5  # deviations of the coordinate that the knots cover
+_STEEPEST_DRIFT = 10.0  # in deviations; beyond it the reflection's weight could overflow
+
+
+def applies(problem: Problem) -> bool:
+    """Whether one exactly Gaussian coordinate holds the whole state."""
+    dynamics, contract = problem.dynamics, problem.contract
+    if contract.direction is None or problem.certain:
+        return False
+    if not dynamics.gaussian or len(dynamics.initial) > dynamics.assets:
+        return False
+    line = _Line(problem)
+    x = np.array([line.origin])
+    spans = [Span(0.0, contract.maturity), *(problem.spans if contract.watch else ())]
+    for span in filter(lambda span: span.length, spans):
+        mean, sd = line.law(dynamics.step(line.state(x), span, line.rest(x)))
+        if sd[0] < 1e-9 or (contract.watch and abs(mean[0] - x[0]) > _STEEPEST_DRIFT * sd[0]):
+            return False
+    return True
+
+
+class _Line:
+    """Maps between the coordinate and the model's state."""
+
+    def __init__(self, problem: Problem) -> None:
+        assert problem.contract.direction is not None
+        self.direction = problem.contract.direction
+        self.problem = problem
+        self.plain = len(self.direction) == 1 and self.direction[0] == 1
+        self.origin = float(self.direction @ problem.dynamics.initial)
+
+    def coordinate(self, state: Array) -> Array:
+        return np.asarray(state[0] if self.plain else self.direction @ state)
+
+    def state(self, x: Array) -> Array:
+        if self.plain:
+            return x[None]
+        unit = self.direction / (self.direction @ self.direction)
+        return np.asarray(self.problem.dynamics.initial[:, None] + np.outer(unit, x - self.origin))
+
+    def rest(self, x: Array) -> Array:
+        return np.zeros((self.problem.factors, len(x)))
+
+    def law(self, move: Move) -> tuple[Array, Array]:
+        if self.plain:
+            return move.mean[0], move.sd[0]
+        loadings = self.direction[:, None] * move.sd
+        variance = np.einsum("ip,ip->p", loadings, move.correlation @ loadings)
+        return self.coordinate(move.mean), np.sqrt(np.maximum(variance, 0.0))
+
+
+def _line(problem: Problem) -> _Line:
+    if "line" not in problem.shared:
+        problem.shared["line"] = _Line(problem)
+    line: _Line = problem.shared["line"]
+    return line
+
+
+@record
+@dataclass(frozen=True)
+class SplineHedge:
+    """The value on arriving at the step's end: `floor` plus the spline.
+
+    With a watched level the floor is what a touch pays, and the spline counts only as far as the
+    path survives.
+    """
+
+    knots: Array
+    lines: Array
+    floor: float
+
+    def continuation(self, problem: Problem, index: int, x: Array, move: Move) -> Array:
+        """The discounted mean, from the coordinate `x` at the step's start."""
+        from engine.kernels.spline import spline_mean
+
+        mean, sd = _line(problem).law(move)
+        watch = problem.contract.watch
+        if index == 0 and x[0] == x[-1] and len(x) > 1:  # every path starts from the present
+            x, mean, sd, reach = x[:1], mean[:1], sd[:1], _FULL_REACH
+        else:
+            reach = _REACH
+        value = spline_mean(mean, sd, self.knots, self.lines, reach)
+        if watch and sd.any():
+            # The reflection principle: paths that touched are a Gaussian of their own.
+            gap = watch.sign * np.maximum(watch.sign * (watch.level - x), 0.0)
+            exponent = np.clip(2 * gap * (mean - x) / np.maximum(sd * sd, 1e-150), -600, 600)
+            reach = math.sqrt(reach**2 + 2 * max(exponent.max(), 0.0))
+            value -= np.exp(exponent) * spline_mean(mean + 2 * gap, sd, self.knots, self.lines, reach)
+        return np.asarray(move.bond * (value + self.floor if self.floor else value))
+
+    def evaluate(self, stage: Stage) -> tuple[Array, Array]:
+        """See `Hedge.evaluate`."""
+        from engine.kernels.spline import spline_value
+
+        problem, line = stage.problem, _line(stage.problem)
+        before = line.coordinate(stage.now.state)
+        continuation = self.continuation(problem, stage.index, before, stage.move)
+        value = spline_value(line.coordinate(stage.then.state), self.knots, self.lines)
+        if problem.contract.watch:
+            value = self.floor + stage.survival * value
+        value *= stage.move.discount
+        value -= continuation
+        return continuation, value
+
+
+def _spread(problem: Problem) -> tuple[list[float], list[float]]:
+    """The coordinate's centre and deviation at each date, near enough."""
+    line = _line(problem)
+    centres, deviations, plain = [line.origin], [0.0], 0.0
+    probes = np.array([-2.0, 0.0, 2.0])
+    rest = line.rest(probes)
+    for k in range(problem.steps):
+        x = centres[-1] + deviations[-1] * probes
+        means, sds = (part.tolist() for part in line.law(problem.move(k, line.state(x), rest)))
+        plain = math.hypot(plain, max(sds))
+        carried = (means[2] - means[1]) / 2
+        centres.append(means[1])
+        deviations.append(min(math.hypot(carried, max(sds)), 3 * plain))
+    return centres, deviations
+
+
+class _Fitter:
+    def __init__(self, problem: Problem, knots: int) -> None:
+        self.problem, self.knots, self.line = problem, knots, _line(problem)
+        self.centres, self.deviations = _spread(problem)
+        self.landmarks = np.array(sorted(problem.contract.landmarks), dtype=float)
+        # A strike far out of the money pulls the paths that matter out to meet it.
+        scores = (self.landmarks - self.centres[-1]) / max(self.deviations[-1], 1e-9)
+        scores = scores[np.abs(scores) < 10]
+        self.below = max(_WIDTH, 3.5 - scores.min(initial=0.0))
+        self.above = max(_WIDTH, 3.5 + scores.max(initial=0.0))
+        self.margin = 0.25 * max(self.deviations)  # room for bumped spots
+
+    def values(self, k: int, x: Array, later: SplineHedge | None) -> tuple[Array, Array, Array]:
+        """On arriving at date k: the value, its part that needs knots, and who would stop."""
+        problem, contract, watch = self.problem, self.problem.contract, self.problem.contract.watch
+        now = Snapshot(problem.dates[k], self.line.state(x), np.empty((0, len(x))))
+        touched = np.asarray(watch.sign * (x - watch.level) >= 0, dtype=float) if watch else 0.0
+        _, cash, survival = contract.arrive(now, touched)
+        if later is None:
+            value = continuation = contract.settle(now)
+        else:
+            move = problem.move(k, now.state, self.line.rest(x))
+            value = continuation = later.continuation(problem, k, x, move)
+        holder, issuer = (contract.holder(now), contract.issuer(now)) if later else (None, None)
+        advantage = np.full((2, len(x)), -1.0)
+        if issuer is not None:
+            advantage[1] = value - issuer
+            value = np.minimum(value, issuer)
+        if holder is not None:
+            advantage[0] = np.where(holder > 0, holder - value, -abs(value))
+            value = np.maximum(value, holder)
+        if not isinstance(survival, float):
+            advantage = advantage * (survival > 0)
+            continuation = continuation * survival
+        return cash + survival * value, continuation, advantage
+
+    def fit(self, k: int, later: SplineHedge | None) -> tuple[SplineHedge, float | None]:
+        """The spline at date k, and the exercise boundary nearest to the centre."""
+        from engine.kernels.knots import gauss_points, lines_through, place_knots, probe_points
+
+        centre, deviation = self.centres[k], self.deviations[k]
+        low = centre - self.below * deviation - self.margin
+        high = centre + (self.above + deviation) * deviation + self.margin
+        earlier = later.knots if later else self.landmarks
+        step = max(self.deviations[-1], deviation) / math.sqrt(self.problem.steps)
+        x = probe_points(low, high, earlier, self.landmarks, step)
+        _, continuation, advantage = self.values(k, x, later)
+        knots, boundary = place_knots(
+            x, continuation, advantage, self.landmarks, centre, deviation + self.margin, self.knots
+        )
+        points = gauss_points(knots)
+        values = self.values(k, points, later)[0]
+        watch = self.problem.contract.watch
+        floor = float(values[-1 if watch.sign > 0 else 0]) if watch else 0.0
+        hedge = SplineHedge(knots, lines_through(points, values - floor), floor)
+        return hedge, boundary if math.isfinite(boundary) else None
+
+
+def fit_spline(problem: Problem, knots: int, pulse: Pulse) -> Strategy:
+    """Fit backwards from maturity, with about `knots` knots a date."""
+    fitter = _Fitter(problem, knots)
+    hedges: list[Hedge | None] = []
+    boundary: list[float | None] = []
+    hedge = None
+    for k in range(problem.steps, 0, -1):
+        pulse()
+        hedge, level = fitter.fit(k, hedge)
+        hedges.append(hedge)
+        boundary.append(level)
+    assert hedge is not None
+    x = np.full(2, fitter.line.origin)
+    move = problem.move(0, fitter.line.state(x), fitter.line.rest(x))
+    start = float(hedge.continuation(problem, 0, x, move)[0])
+    return Strategy(hedges[::-1], [None] * problem.steps, start, 0.0, [None, *boundary[::-1]])

@@ -1,0 +1,153 @@
+"""The backward pass over training paths, which fits a martingale and a policy date by date."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.codec import record
+from engine.methods import policies
+from engine.methods.bases import TextbookBasis
+from engine.methods.mars import fit_mars
+from engine.methods.ridge import AdaptedBasis, RidgeHedge, fit_ridge
+from engine.methods.strategy import Hedge, Pulse, Rule, Strategy, decide, ending
+from engine.problem import Problem, Stage
+from engine.products.base import Snapshot
+
+
+@record
+@dataclass(frozen=True)
+class Recipe:
+    """What to fit."""
+
+    martingale: str = "none"  # or "spline", "ridge", "mars", "lda_mars"
+    policy: str = "none"  # or "lsm", "tvr", "threshold"
+    family: str = "auto"
+    degree: int | None = None
+    payoff: bool = True
+    in_the_money_only: bool = True
+
+
+def bytes_a_path(problem: Problem) -> int:
+    """The memory that one training path takes: its history, and its regressors at one date."""
+    rows = len(problem.dynamics.initial)
+    history = 4 * (rows + problem.factors + 1) + 8 * len(problem.contract.memory)
+    return problem.steps * history + 64 * rows + 1_600
+
+
+class _Block:
+    """A block of training paths. Single precision is ample for a fit, and halves the memory."""
+
+    def __init__(self, problem: Problem, draws: Array, shift: Array | None) -> None:
+        self.problem, self.shift = problem, shift
+        self.draws = draws.astype(np.float32)
+        self.origin = problem.dynamics.initial[:, None]
+        self.history: list[tuple[Array, Array, Array]] = []
+        now, live = problem.opening(draws.shape[2]), np.ones(draws.shape[2], np.float32)
+        for k in range(problem.steps):
+            self.history.append(((now.state - self.origin).astype(np.float32), now.memory, live))
+            stage = problem.advance(k, now, self._draws(k))
+            now = stage.then
+            # A path that has just been knocked out is in a state that no live contract sees.
+            live = np.broadcast_to(np.asarray(stage.survival) > 0, live.shape).astype(np.float32)
+        self.values = problem.contract.settle(now)
+
+    def _draws(self, k: int) -> Array:
+        draws = self.draws[k].astype(float)
+        return draws if self.shift is None else draws + self.shift[k][:, None]
+
+    def stage(self, k: int) -> tuple[Stage, Array]:
+        """Step k, which must be the last one left, and which of its paths count."""
+        state, memory, live = self.history.pop()
+        now = Snapshot(self.problem.dates[k], state + self.origin, memory)
+        return self.problem.advance(k, now, self._draws(k)), live.astype(float)
+
+    def unshifted(self, k: int, target: Array, fitted: Array | float) -> Array:
+        """The target, weighted so that its conditional mean is as if the step had no drift."""
+        if self.shift is None:
+            return target
+        ratio = np.exp(-self.shift[k] @ self.draws[k] - self.shift[k] @ self.shift[k] / 2)
+        return np.asarray(fitted + ratio * (target - fitted))
+
+
+def _fit_rule(
+    recipe: Recipe,
+    size: int,
+    hedge: Hedge | None,
+    stages: Sequence[Stage],
+    targets: Sequence[Array],
+    weights: Sequence[Array],
+) -> Rule:
+    if recipe.policy == "threshold":
+        return policies.fit_threshold(stages, targets, weights)
+    if recipe.in_the_money_only:
+        weights = [w * policies.can_stop(stage) for w, stage in zip(weights, stages, strict=True)]
+    rule = None
+    basis: AdaptedBasis | TextbookBasis
+    if recipe.family != "auto":
+        assert recipe.degree is not None
+        basis = TextbookBasis.around(stages[0], weights[0], recipe.family, recipe.degree, recipe.payoff)
+    elif isinstance(hedge, RidgeHedge) and recipe.degree is None and recipe.payoff:
+        basis = hedge.basis
+        rule = policies.RegressionRule(basis, hedge.level)
+    else:
+        basis = replace(AdaptedBasis.around(stages[0], weights[0], size), payoff=recipe.payoff)
+        if recipe.degree is not None:
+            basis = replace(basis, degree=recipe.degree, size=1_000)
+    rule = rule or policies.fit_regression(basis, stages, targets, weights)
+    if rule is None:
+        return policies.ThresholdRule(None, None)
+    if recipe.family == "auto" and recipe.in_the_money_only:
+        return policies.sharpen(rule, stages, targets, weights)
+    return rule
+
+
+def train(
+    problem: Problem,
+    recipe: Recipe,
+    sizes: Sequence[int],
+    blocks: Iterable[tuple[Array, Array | None]],
+    pulse: Pulse,
+    given: Strategy | None = None,
+) -> Strategy:
+    """Fit on blocks of (draws, drift of shape (steps, factors)), with the martingale of `given`.
+
+    The cash flow that is carried backwards has the martingale taken off, which removes most of
+    the noise from every regression. `sizes` is as in `fit_ridge`.
+    """
+    paths = []
+    for draws, shift in blocks:
+        pulse()
+        paths.append(_Block(problem, draws, shift))
+    hedges: list[Hedge | None] = []
+    rules: list[Rule | None] = []
+    for k in reversed(range(problem.steps)):
+        stages, weights = zip(*(block.stage(k) for block in paths), strict=True)
+        targets = [
+            s.move.discount * (s.cash + s.survival * block.values)
+            for s, block in zip(stages, paths, strict=True)
+        ]
+        hedge = given.hedges[k] if given else None
+        if recipe.martingale == "ridge":
+            hedge = fit_ridge(stages, targets, weights, sizes, pulse)
+        elif recipe.martingale in ("mars", "lda_mars"):
+            hedge = fit_mars(stages, targets, weights, recipe.martingale == "lda_mars")
+        for i, (stage, block) in enumerate(zip(stages, paths, strict=True)):
+            pulse()
+            fitted, increment = hedge.evaluate(stage) if hedge else (0.0, 0.0)
+            block.values = targets[i] = block.unshifted(k, targets[i] - increment, fitted)
+        rule = None
+        if stages[0].decides:
+            rule = _fit_rule(recipe, sizes[0], hedge, stages, targets, weights)
+            for stage, block in zip(stages, paths, strict=True):
+                continuation = rule.continuation(stage)
+                ends, paid = ending(stage, *decide(stage, continuation))
+                waiting = continuation if recipe.policy == "tvr" else block.values
+                block.values = np.where(ends, paid, waiting)
+        hedges.append(hedge)
+        rules.append(rule)
+    values = np.concatenate([block.values for block in paths])
+    error = float(values.std()) / math.sqrt(len(values))
+    return Strategy(hedges[::-1], rules[::-1], float(values.mean()), error)

@@ -1,0 +1,107 @@
+"""What every model offers: a state that moves one step given Gaussian draws."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+
+from engine.arrays import Amount, Array
+from engine.clock import Clock
+from engine.fields import Spec
+
+Parameter = Literal["spot", "volatility", "rate"]
+
+UNIT_CORRELATION = np.ones((1, 1))
+
+
+class Span(NamedTuple):
+    """A time step. A jump, such as a dividend, takes a step of no length."""
+
+    start: float
+    end: float
+    jump: bool = False
+
+    @property
+    def length(self) -> float:
+        """In years."""
+        return self.end - self.start
+
+
+@dataclass(slots=True)
+class Move:
+    """One step of a block of paths, with its law.
+
+    Given the past, `normal` is exactly Gaussian with this `correlation`, under the measure that
+    has the step's bond as numeraire. Martingales are built on it, so their means are exact for
+    any scheme. `state` equals `mean + sd * normal` in a Gaussian model, and is close otherwise.
+    """
+
+    state: Array  # (rows, paths)
+    mean: Array  # (rows, paths)
+    sd: Array  # (rows, paths) or (rows, 1)
+    normal: Array  # (rows, paths)
+    correlation: Array  # (rows, rows)
+    bond: Amount  # the price at the start of one unit paid at the end
+    discount: Amount  # the realised discount factor, whose mean is `bond`
+
+    def along(self, direction: Array) -> tuple[Array, Array]:
+        """The sd and the standardised shock of a combination of rows known at the start."""
+        loadings = direction * self.sd
+        variance = np.einsum("ip,ip->p", loadings, self.correlation @ loadings)
+        # Where the shocks cancel to rounding error there is no direction to standardise.
+        risky = variance > 1e-12 * np.einsum("ip,ip->p", loadings, loadings)
+        sd = np.sqrt(np.where(risky, variance, 0.0))
+        shock = np.einsum("ip,ip->p", loadings, self.normal)
+        return sd, np.where(risky, shock / np.where(risky, sd, 1.0), self.normal[0])
+
+
+class Dynamics(ABC):
+    """A resolved model. The state's first rows are log spots, or the short rate."""
+
+    initial: Array  # (rows,)
+    assets: int = 1
+    """Rows that a product can see. Any others are hidden factors, such as a variance."""
+    factor_variances: Sequence[float] = (1.0,)
+    """One entry for each draw of a step: how much it matters, largest first."""
+    logarithmic: bool = True
+    """Whether those rows are logs of what is quoted."""
+    exact: bool = True
+    """Whether a step of any length has no bias."""
+    gaussian: bool = True
+    """Whether the next state is exactly Gaussian given the last."""
+    certain: bool = False
+    """Whether all paths are the same."""
+    jumps: Sequence[float] = ()
+    """Times at which the state jumps."""
+    breaks: Sequence[float] = ()
+    """Times at which the coefficients change."""
+
+    @abstractmethod
+    def step(self, state: Array, span: Span, draws: Array) -> Move:
+        """Move `state` over `span`, given draws of shape (factors, paths)."""
+
+    def steps_a_year(self) -> float:
+        """The coarsest grid from which an inexact scheme's bias can be extrapolated."""
+        return 4.0
+
+
+class Model(Spec):
+    """A model as the request gives it."""
+
+    schemes: ClassVar[tuple[str, ...]] = ()
+    """Time-stepping schemes, the default first; none if steps are exact."""
+
+    @abstractmethod
+    def resolve(self, clock: Clock, scheme: str | None) -> Dynamics:
+        """Check the fields against each other and return the dynamics."""
+
+    @abstractmethod
+    def bumped(self, parameter: Parameter, asset: int, size: float) -> Self:
+        """The same model with `size` added to one parameter, for Greeks."""
+
+    @property
+    def assets(self) -> int:
+        """The number of assets."""
+        return 1

@@ -1,0 +1,63 @@
+"""Cox, Ingersoll and Ross's square-root short rate."""
+
+import math
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.clock import Clock
+from engine.errors import refuse
+from engine.models.base import UNIT_CORRELATION, Move, Span
+from engine.models.short_rate import RateDynamics, ShortRateModel
+from engine.models.square_root import SquareRootStep, decay_time
+
+
+class CIR(ShortRateModel):
+    """dr = kappa (theta - r) dt + sigma sqrt(r) dW."""
+
+    schemes: ClassVar[tuple[str, ...]] = ("qe",)
+
+    type: Literal["cir"]
+
+    def resolve(self, clock: Clock, scheme: str | None) -> "SquareRootRate":
+        """See `Model.resolve`."""
+        for name in ("r0", "theta"):
+            if getattr(self, name) < 0:
+                raise refuse(f"/model/{name}", "The CIR model has no negative rates")
+        return SquareRootRate(self, clock)
+
+
+class SquareRootRate(RateDynamics):
+    """The QE scheme, with a discount factor whose mean is the exact bond price."""
+
+    exact = False
+    gaussian = False
+
+    def steps_a_year(self) -> float:
+        """Enough that the rate does not revert within a step."""
+        return max(2.0, 1.5 * self.model.kappa)
+
+    def affine(self, term: float) -> tuple[float, float]:
+        """See `RateDynamics.affine`. This form holds as sigma or kappa goes to zero."""
+        kappa, sigma = self.model.kappa, self.model.sigma
+        gamma = math.hypot(kappa, math.sqrt(2) * sigma)
+        if gamma == 0:
+            return 0.0, term
+        time = decay_time(gamma, term)
+        x = sigma**2 * time / (gamma + kappa)
+        stretch = -math.log1p(-x) / x if x else 1.0
+        level = 2 * kappa * self.model.theta / (gamma + kappa)
+        return level * (time * stretch - term), time / (1 - x)
+
+    def step(self, state: Array, span: Span, draws: Array) -> Move:
+        """See `Dynamics.step`."""
+        model, dt = self.model, span.length
+        rate = np.maximum(state[0], 0.0)
+        law = SquareRootStep(rate, model.kappa, model.theta, model.sigma, dt)
+        sd = np.sqrt(law.variance)
+        shared = sd * (dt / 2)  # the trapezoid rule's loading on the draw
+        bond = self.bond(rate, dt)
+        discount = bond * np.exp(-shared * (draws[0] + shared / 2))
+        moved, mean = law.draw(draws[0])[None], (law.mean - sd * shared)[None]
+        return Move(moved, mean, sd[None], draws + shared, UNIT_CORRELATION, bond, discount)

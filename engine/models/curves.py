@@ -1,0 +1,97 @@
+"""Term structures of rates and volatility."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Annotated
+
+from pydantic import Field
+
+from engine.clock import Clock
+from engine.errors import refuse
+from engine.fields import NUMBER, OBJECT, Rate, Spec, Times, Volatility, by_shape
+
+HIGH_RATE = 0.25
+
+
+@dataclass(frozen=True)
+class Accrual:
+    """An integral from time zero: linear between times, and at its last slope beyond them."""
+
+    times: Sequence[float]
+    totals: Sequence[float]
+
+    @classmethod
+    def from_averages(cls, times: Sequence[float], averages: Sequence[float]) -> "Accrual":
+        """From the integrand's average up to each time."""
+        pillars = [(t, t * a) for t, a in zip(times, averages, strict=True) if t > 0]
+        return cls(*zip((0.0, 0.0), *(pillars or [(1.0, averages[0])]), strict=True))
+
+    def __call__(self, time: float) -> float:
+        """The integral up to `time`."""
+        i = bisect_left(self.times, time, 1, len(self.times) - 1)
+        slope = (self.totals[i] - self.totals[i - 1]) / (self.times[i] - self.times[i - 1])
+        return self.totals[i - 1] + slope * (time - self.times[i - 1])
+
+    @property
+    def breaks(self) -> Sequence[float]:
+        """Where the slope changes."""
+        return self.times[1:-1]
+
+    @property
+    def rises(self) -> bool:
+        """Whether the integrand is nowhere negative."""
+        return all(b >= a - 1e-12 for a, b in pairwise(self.totals))
+
+
+class ZeroCurve(Spec):
+    """Zero rates, with log-linear discount factors; the last forward rate carries on."""
+
+    times: Times = Field(description="Increasing times.")
+    zero_rates: tuple[Rate, ...] = Field(description="The zero rate to each time.")
+
+
+class VolatilityCurve(Spec):
+    """Implied volatilities, with total variance linear between; the last slope carries on."""
+
+    times: Times = Field(description="Increasing times.")
+    values: tuple[Volatility, ...] = Field(description="The implied volatility to each time.")
+
+    def total_variance(self, clock: Clock) -> Accrual:
+        """Resolve the curve."""
+        times = clock.pillars(self.times, len(self.values), "/model/volatility/times")
+        variance = Accrual.from_averages(times, [value**2 for value in self.values])
+        if not variance.rises:
+            raise refuse("/model/volatility/values", "Total variance must not fall with time")
+        return variance
+
+
+Rates = Annotated[
+    Annotated[Rate, NUMBER] | Annotated[ZeroCurve, OBJECT],
+    by_shape("a number or {times, zero_rates}", "<number>", "<object>"),
+]
+
+
+def check_rates(clock: Clock, rates: Sequence[float], name: str) -> None:
+    """Warn of a rate that may be a percentage."""
+    highest = max(rates, key=abs)
+    if abs(highest) > HIGH_RATE:
+        clock.warn("high_rate", f"`{name}` {highest:g} is read as {100 * highest:g}% a year.")
+
+
+def interest(rate: float | ZeroCurve, clock: Clock) -> Accrual:
+    """Minus the log of the discount factor, by time."""
+    if not isinstance(rate, ZeroCurve):
+        check_rates(clock, [rate], "rate")
+        return Accrual.from_averages([1.0], [rate])
+    times = clock.pillars(rate.times, len(rate.zero_rates), "/model/rate/times")
+    check_rates(clock, rate.zero_rates, "rate")
+    return Accrual.from_averages(times, rate.zero_rates)
+
+
+def shifted(rate: float | ZeroCurve, size: float) -> float | ZeroCurve:
+    """A parallel shift."""
+    if isinstance(rate, ZeroCurve):
+        return rate.model_copy(update={"zero_rates": tuple(r + size for r in rate.zero_rates)})
+    return rate + size

@@ -1,0 +1,106 @@
+"""Heston's stochastic volatility."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from engine.arrays import Array
+from engine.clock import Clock
+from engine.errors import refuse
+from engine.fields import MAX_VOLATILITY, Correlation, Number, Reversion, Variance
+from engine.models.base import Move, Span
+from engine.models.equity import EquityDynamics, OneAssetModel, two_factor_normals
+from engine.models.square_root import SquareRootStep
+
+_SMALLEST_VOL_OF_VOL = 1e-6  # QE divides by it; this is as good as zero
+
+
+class Heston(OneAssetModel):
+    """dv = kappa (theta - v) dt + vol_of_vol sqrt(v) dW, where v is the spot's variance."""
+
+    schemes: ClassVar[tuple[str, ...]] = ("qe", "log_euler")
+
+    type: Literal["heston"]
+    v0: Variance = Field(description="The variance now.")
+    theta: Variance = Field(description="The long-run variance.")
+    kappa: Reversion = Field(description="The speed of mean reversion.")
+    vol_of_vol: Annotated[Number, Field(ge=0, le=2 * MAX_VOLATILITY)] = Field(
+        description="The volatility of the variance."
+    )
+    rho: Correlation = Field(description="The correlation of spot and variance.")
+
+    def resolve(self, clock: Clock, scheme: str | None) -> "HestonDynamics":
+        """See `Model.resolve`."""
+        if scheme == "qe":
+            return QuadraticExponential(self, clock)
+        if self.v0 == 0 or 2 * self.kappa * self.theta <= self.vol_of_vol**2:
+            detail = "`log_euler` needs v0 > 0 and 2 kappa theta > vol_of_vol^2; use `qe`"
+            raise refuse("/method/scheme", detail)
+        return LogEuler(self, clock)
+
+    def volatility_bump(self, size: float) -> dict[str, Any]:
+        """Moves the root of `v0`; `theta` stays."""
+        return {"v0": (math.sqrt(self.v0) + size) ** 2}
+
+
+class HestonDynamics(EquityDynamics):
+    """The state is the log spot and the variance."""
+
+    exact = False
+    gaussian = False
+    factor_variances = (1.0, 0.2)
+
+    def __init__(self, model: Heston, clock: Clock) -> None:
+        super().__init__(clock, [model.spot], model.rate, [model.dividend_yield], [model.v0])
+        self.model = model
+        self.certain = model.v0 == 0 and model.kappa * model.theta == 0
+
+    def steps_a_year(self) -> float:
+        """Enough that the variance neither reverts nor explodes within a step."""
+        return max(2.0, 1.5 * self.model.kappa, 2 * self.model.vol_of_vol)
+
+
+class QuadraticExponential(HestonDynamics):
+    """Andersen's QE scheme, with the correction that keeps the spot a martingale."""
+
+    def step(self, state: Array, span: Span, draws: Array) -> Move:
+        """See `Dynamics.step`."""
+        model, dt, rho = self.model, span.length, self.model.rho
+        sigma = max(model.vol_of_vol, _SMALLEST_VOL_OF_VOL)
+        bond, growth = self.carry(span)
+        normal, correlation = two_factor_normals(draws, rho)
+        law = SquareRootStep(state[1], model.kappa, model.theta, sigma, dt)
+        moved, mean, sd = np.empty((3, *state.shape))
+        moved[1] = law.draw(normal[1])
+        forward = state[0] + growth[0]
+        # The variance's own shock gives the correlated part of the return.
+        tilt = rho * (1 + model.kappa * dt / 2) / sigma - rho * rho * dt / 4
+        residual = (state[1] + moved[1]) * ((1 - rho * rho) * dt / 2)
+        independent = math.sqrt(1 - rho * rho) * draws[0] - rho * draws[1]
+        moved[0] = forward + (tilt * moved[1] - law.log_mgf(tilt))
+        moved[0] += np.sqrt(residual) * independent - residual / 2
+        variance = (state[1] + law.mean) * (dt / 2)
+        mean[0], mean[1] = forward - variance / 2, law.mean
+        sd[0], sd[1] = np.sqrt(variance), np.sqrt(law.variance)
+        return Move(moved, mean, sd, normal, correlation, bond, bond)
+
+
+class LogEuler(HestonDynamics):
+    """Euler's scheme on the logs of spot and variance, as in Ehrlichman and Henderson (2007)."""
+
+    def step(self, state: Array, span: Span, draws: Array) -> Move:
+        """See `Dynamics.step`."""
+        model, dt, variance = self.model, span.length, state[1]
+        bond, growth = self.carry(span)
+        normal, correlation = two_factor_normals(draws, model.rho)
+        drift = ((model.kappa * model.theta - model.vol_of_vol**2 / 2) / variance - model.kappa) * dt
+        spread = model.vol_of_vol * np.sqrt(dt / variance)
+        # Near zero the drift explodes; no sound step multiplies the variance by more than e^3.
+        centre = variance * np.exp(np.minimum(drift, 3.0))
+        mean = np.stack([state[0] + growth[0] - variance * (dt / 2), centre])
+        sd = np.stack([np.sqrt(variance * dt), centre * spread])
+        moved = mean + sd * normal
+        moved[1] = variance * np.exp(np.clip(drift + spread * normal[1], -3.0, 3.0))
+        return Move(moved, mean, sd, normal, correlation, bond, bond)

@@ -1,0 +1,77 @@
+"""Volatility as a function of time and spot."""
+
+import math
+from itertools import pairwise
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from engine.arrays import Array
+from engine.clock import Clock
+from engine.errors import refuse
+from engine.fields import Price, Spec, Times, Volatility
+from engine.models.base import UNIT_CORRELATION, Move, Span
+from engine.models.equity import EquityDynamics, OneAssetModel
+
+
+class Surface(Spec):
+    """Local volatilities on a grid: bilinear inside it, flat outside."""
+
+    times: Times = Field(description="Increasing times.")
+    spots: tuple[Price, ...] = Field(min_length=1, description="Increasing spots.")
+    values: tuple[tuple[Volatility, ...], ...] = Field(
+        description="One row for each time, with one volatility for each spot."
+    )
+
+
+class LocalVol(OneAssetModel):
+    """dS / S = (rate - dividend_yield) dt + surface(t, S) dW."""
+
+    schemes: ClassVar[tuple[str, ...]] = ("log_euler",)
+
+    type: Literal["local_vol"]
+    surface: Surface = Field(description="The local volatility.")
+
+    def resolve(self, clock: Clock, scheme: str | None) -> "LocalDiffusion":
+        """See `Model.resolve`."""
+        return LocalDiffusion(self, clock)
+
+    def volatility_bump(self, size: float) -> dict[str, Any]:
+        """Moves the whole surface."""
+        values = tuple(tuple(value + size for value in row) for row in self.surface.values)
+        return {"surface": self.surface.model_copy(update={"values": values})}
+
+
+class LocalDiffusion(EquityDynamics):
+    """Euler's scheme on the log spot, with the volatility of the step's middle time."""
+
+    exact = False
+
+    def __init__(self, model: LocalVol, clock: Clock) -> None:
+        super().__init__(clock, [model.spot], model.rate, [model.dividend_yield])
+        surface = model.surface
+        self._times = clock.pillars(surface.times, len(surface.values), "/model/surface/times")
+        if any(b <= a for a, b in pairwise(surface.spots)):
+            raise refuse("/model/surface/spots", "Spots must increase")
+        for i, row in enumerate(surface.values):
+            if len(row) != len(surface.spots):
+                raise refuse(f"/model/surface/values/{i}", "A row needs one value for each spot")
+        self._spots, self._values = np.array(surface.spots), np.array(surface.values, dtype=float)
+        self.breaks = [*self.breaks, *self._times]
+        self.certain = not self._values.any()
+
+    def steps_a_year(self) -> float:
+        """More where the skew is steep, since a step holds the volatility still."""
+        skew = np.abs(np.diff(self._values) / np.diff(np.log(self._spots))).max(initial=0.0)
+        return float(np.clip(32 * skew**2, 8, 128))
+
+    def step(self, state: Array, span: Span, draws: Array) -> Move:
+        """See `Dynamics.step`."""
+        bond, growth = self.carry(span)
+        place = float(np.interp((span.start + span.end) / 2, self._times, range(len(self._times))))
+        below, above = self._values[math.floor(place)], self._values[math.ceil(place)]
+        row = below + (place % 1) * (above - below)
+        sd = np.interp(np.exp(state), self._spots, row * math.sqrt(span.length))
+        mean = state + growth - sd * sd / 2
+        return Move(mean + sd * draws, mean, sd, draws, UNIT_CORRELATION, bond, bond)

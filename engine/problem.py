@@ -1,0 +1,144 @@
+"""A model and a product on a time grid: all that a method sees."""
+
+import heapq
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Amount, Array
+from engine.models.base import Dynamics, Move, Span
+from engine.products.base import Contract, Date, Snapshot
+
+
+def scheduled_times(
+    dynamics: Dynamics, contract: Contract, extra: Iterable[float] = ()
+) -> list[float]:
+    """The times that every grid must have, maturity last."""
+    times = {*contract.times, *dynamics.jumps, *extra, contract.maturity}
+    if contract.watch and dynamics.exact:  # the bridge needs constant coefficients in a step
+        times.update(dynamics.breaks)
+    return sorted(time for time in times if time <= contract.maturity)
+
+
+def apportion(times: list[float], steps: int) -> list[int]:
+    """Share `steps` among the intervals that end at `times`, keeping the longest step short."""
+    lengths = [b - a for a, b in pairwise([0.0, *times])]
+    counts = [1] * len(times)
+    longest = [(-length, i) for i, length in enumerate(lengths)]
+    heapq.heapify(longest)
+    for _ in range(steps - len(times)):
+        i = longest[0][1]
+        counts[i] += 1
+        heapq.heapreplace(longest, (-lengths[i] / counts[i], i))
+    return counts
+
+
+def grid(times: list[float], counts: list[int], jumps: Iterable[float]) -> list[Date]:
+    """Dates from the opening on, with `counts[i]` equal steps up to `times[i]`."""
+    dates, jumps = [Date(0.0, False)], set(jumps)
+    for (start, end), count in zip(pairwise([0.0, *times]), counts, strict=True):
+        if end > start:
+            dates += [Date(start + (end - start) * i / count, True) for i in range(1, count)]
+        if end in jumps:
+            dates.append(Date(end, False))
+        dates.append(Date(end, True))
+    return dates
+
+
+@dataclass(slots=True)
+class Stage:
+    """One step of a block of paths, with the choices open at its start."""
+
+    problem: "Problem"
+    index: int
+    now: Snapshot
+    then: Snapshot
+    move: Move
+    cash: Amount  # paid at the end of the step
+    survival: Amount
+    holder: Array | None
+    issuer: Array | None
+    shared: dict[Any, Any]  # lets the policy and the martingale build a basis once
+
+    @property
+    def decides(self) -> bool:
+        """Whether anyone can end the contract now."""
+        return self.holder is not None or self.issuer is not None
+
+
+class Problem:
+    """Steps paths through a contract's dates."""
+
+    def __init__(self, dynamics: Dynamics, contract: Contract, dates: list[Date]) -> None:
+        self.dynamics, self.contract, self.dates = dynamics, contract, dates
+        self.spans = [
+            Span(a.time, b.time, jump=k > 0 and not a.regular)
+            for k, (a, b) in enumerate(pairwise(dates))
+        ]
+        self.steps = len(self.spans)
+        self._model_factors = len(dynamics.factor_variances)
+        sampled = contract.watch is not None and contract.watch.sampled
+        self.factor_variances = [*dynamics.factor_variances, *([0.01] if sampled else [])]
+        self.factors = len(self.factor_variances)
+        self.shared: dict[str, Any] = {}  # what a method works out once for the whole grid
+
+    @cached_property
+    def lengths(self) -> Array:
+        """The length of each step."""
+        return np.array([span.length for span in self.spans])
+
+    @cached_property
+    def until_scheduled(self) -> Array:
+        """For each date, the time until the contract next has something scheduled."""
+        scheduled = np.array(sorted({*self.contract.times, self.contract.maturity}))
+        times = np.array([date.time for date in self.dates])
+        return np.asarray(scheduled[np.searchsorted(scheduled, times)] - times)
+
+    @property
+    def certain(self) -> bool:
+        """Whether all paths are the same."""
+        return self.dynamics.certain or self.contract.maturity == 0
+
+    def opening(self, paths: int) -> Snapshot:
+        """`paths` copies of the present."""
+        state = np.repeat(self.dynamics.initial[:, None], paths, axis=1)
+        memory = np.repeat(np.array(self.contract.memory, dtype=float)[:, None], paths, axis=1)
+        return Snapshot(self.dates[0], state, memory)
+
+    def move(self, index: int, state: Array, draws: Array) -> Move:
+        """The model's part of step `index`."""
+        return self.dynamics.step(state, self.spans[index], draws[: self._model_factors])
+
+    def advance(self, index: int, now: Snapshot, draws: Array) -> Stage:
+        """Take step `index` with draws of shape (factors, paths).
+
+        Exercise at the opening is left out: the run compares it with the value of waiting.
+        """
+        contract = self.contract
+        move = self.move(index, now.state, draws)
+        then = Snapshot(self.dates[index + 1], move.state, now.memory)
+        event = contract.arrive(then, self._touched(now, move, draws) if contract.watch else 0.0)
+        then.memory, cash, survival = event
+        if not contract.discounted:
+            cash, survival = cash / move.discount, survival / move.discount
+        holder, issuer = (contract.holder(now), contract.issuer(now)) if index else (None, None)
+        return Stage(self, index, now, then, move, cash, survival, holder, issuer, {})
+
+    def _touched(self, now: Snapshot, move: Move, draws: Array) -> Array:
+        """The chance that a Brownian bridge between the step's ends reaches the watched level."""
+        from engine.kernels.normal import tail_moments
+
+        watch = self.contract.watch
+        assert watch is not None
+        before = np.maximum(watch.sign * (watch.level - now.state[0]), 0.0)
+        after = np.maximum(watch.sign * (watch.level - move.state[0]), 0.0)
+        exponent = before * after * (-2 / np.maximum(move.sd[0] ** 2, 1e-150))
+        chance = np.exp(np.maximum(exponent, math.log(1e-300))) * (exponent > -600)
+        if watch.sampled:
+            return np.asarray(tail_moments(draws[-1])[0] <= chance, dtype=float)
+        return np.asarray(chance)

@@ -1,0 +1,149 @@
+"""Options on the average of a spot's fixings."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from engine.arrays import Amount, Array
+from engine.clock import Clock
+from engine.errors import refuse
+from engine.fields import NUMBER, TEXT, Money, Price, Schedule, by_shape
+from engine.models.base import Dynamics, Move
+from engine.products.base import Date, Event, Snapshot
+from engine.products.features import Features, Ridge, Twin, distance
+from engine.products.option import OptionTerms, SpotOption
+
+
+class Asian(OptionTerms):
+    """A call or put on an average, or struck at it. Early exercise uses the average so far."""
+
+    type: Literal["asian"]
+    strike: Annotated[
+        Annotated[Money, NUMBER] | Annotated[Literal["average"], TEXT],
+        by_shape('a number or "average"', "<number>", "<text>"),
+    ] = Field(description='The strike, or "average" for an option on the spot struck at it.')
+    fixings: Schedule = Field(description="The fixing dates; they may end before maturity.")
+    average: Literal["arithmetic", "geometric"] = Field(
+        default="arithmetic", description="The kind of mean."
+    )
+    past_fixings: tuple[Price, ...] = Field(
+        default=(),
+        description="Values already fixed. If `fixings` lists past dates, one for each of them.",
+    )
+
+    def resolve(self, clock: Clock, dynamics: Dynamics) -> "AverageOption":
+        """See `Product.resolve`."""
+        return AverageOption(self, clock, dynamics)
+
+    def future_fixings(self, clock: Clock, maturity: float) -> list[float]:
+        """The dates whose value is not in `past_fixings`."""
+        times = clock.schedule(self.fixings, maturity, "/product/fixings")
+        clock.limit(len(self.past_fixings), "/product/past_fixings")
+        if not times and not self.past_fixings:
+            raise refuse("/product/fixings", "An Asian needs at least one fixing")
+        past, known = bisect_left(times, 0.0), len(self.past_fixings)
+        if past == 0:
+            return times
+        if known not in (past, bisect_right(times, 0.0)):  # today's may be given too
+            detail = f"{past} fixing dates are in the past, but {known} values are given"
+            raise refuse("/product/past_fixings", detail)
+        return times[known:]
+
+
+class AverageOption(SpotOption):
+    """The memory is the sum of the fixings so far, or of their logs."""
+
+    def __init__(self, terms: Asian, clock: Clock, dynamics: Dynamics) -> None:
+        strike = 0.0 if isinstance(terms.strike, str) else terms.strike
+        super().__init__(terms, strike, clock, dynamics)
+        self.direction = None
+        self._floating = terms.strike == "average"
+        self._geometric = terms.average == "geometric"
+        self._fixings = terms.future_fixings(clock, self.maturity)
+        self._repeats = Counter(self._fixings)
+        self._past = terms.past_fixings
+        self._total = len(self._past) + len(self._fixings)
+        self.memory = (math.fsum(map(math.log, self._past) if self._geometric else self._past),)
+        self.times = [*self.times, *self._fixings]
+
+    def _count(self, date: Date) -> int:
+        done = (bisect_right if date.regular else bisect_left)(self._fixings, date.time)
+        return len(self._past) + done
+
+    def _term(self, now: Snapshot) -> Array:
+        return np.asarray(now.state[0] if self._geometric else now.spots[0])
+
+    def _average(self, now: Snapshot, count: int) -> Array:
+        """The average of `count` fixings, were those still to come all at today's spot."""
+        missing = count - self._count(now.date)
+        mean = (now.memory[0] + missing * self._term(now) if missing else now.memory[0]) / count
+        return np.asarray(np.exp(mean) if self._geometric else mean)
+
+    def _so_far(self, now: Snapshot) -> Array:
+        return self._average(now, max(self._count(now.date), 1))
+
+    def arrive(self, now: Snapshot, touched: Amount) -> Event:
+        """Take a fixing."""
+        repeats = self._repeats.get(now.date.time, 0) if now.date.regular else 0
+        return Event(now.memory + repeats * self._term(now) if repeats else now.memory)
+
+    def underlying(self, now: Snapshot) -> Array:
+        """The average so far, or the spot less it."""
+        return now.spots[0] - self._so_far(now) if self._floating else self._so_far(now)
+
+    def holder(self, now: Snapshot) -> Array | None:
+        """There is nothing to exercise on before the first fixing."""
+        return super().holder(now) if self._count(now.date) else None
+
+    def features(self, now: Snapshot, move: Move, then: Date) -> Features:
+        """The value bends where the next average, and the last, would meet the strike."""
+        spot, count = now.spots[0], self._count(now.date)
+        log_average, kinks = np.log(self._so_far(now)), []
+        for target in sorted({self._count(then), self._total} - {0}):
+            average = self._average(now, target)
+            slope = (target - count) / target * (average if self._geometric else spot)
+            if self._floating:
+                average, slope = average - spot, slope - spot
+            # To first order in the spot's return, which cannot fall below -100%.
+            needed = (self.strike - average) / np.where(slope == 0, 1e-150, slope)
+            level = now.state[0] + np.log(np.maximum(1 + needed, 1e-9))
+            kinks.append(distance(level, move.mean[0], move.sd[0]))
+        ridge = Ridge(move.normal[0], spot * move.sd[0], kinks)
+        lead = now.state[0] - log_average
+        pair = [lead, log_average] if self._floating else [log_average, lead]
+        return Features(pair, [1.0, 1.0], [ridge])
+
+    def path_variables(self, now: Snapshot) -> Sequence[Array]:
+        """The average so far."""
+        return [self._so_far(now)]
+
+    def path_outlook(self, now: Snapshot, move: Move, then: Date) -> Sequence[tuple[Array, Array]]:
+        """The log of the next average, as if it were geometric over this step."""
+        share = 1 - self._count(now.date) / max(self._count(then), 1)
+        return [((1 - share) * np.log(self._so_far(now)) + share * move.mean[0], share * move.sd[0])]
+
+    def twins(self) -> Sequence[Twin]:
+        """The geometric Asian of Kemna and Vorst."""
+        if not self._fixings:
+            return ()
+        logs = {time: repeats / self._total for time, repeats in self._repeats.items()}
+        offset, strike = math.fsum(map(math.log, self._past)) / self._total, self.strike
+        if self._floating:  # the spot over the average, struck at one
+            logs = {time: -weight for time, weight in logs.items()}
+            logs[self.maturity] = logs.get(self.maturity, 0.0) + 1
+            offset, strike = -offset, 1.0
+        weights = {time: np.full((1, 1), weight) for time, weight in logs.items()}
+        return [Twin(weights, strike, self.sign, offset, geometric=True)]
+
+    def linear_part(self) -> Mapping[float, Array]:
+        """The arithmetic average, or the spot less it."""
+        share = (-1 if self._floating else 1) / self._total
+        weights = {time: np.full(1, share * repeats) for time, repeats in self._repeats.items()}
+        if self._floating:
+            weights[self.maturity] = weights.get(self.maturity, np.zeros(1)) + 1
+        return weights

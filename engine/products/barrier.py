@@ -1,0 +1,137 @@
+"""Knock-out and knock-in options."""
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from engine.arrays import Amount, Array
+from engine.clock import Clock
+from engine.errors import refuse
+from engine.fields import LIST, NUMBER, TEXT, Count, Flag, Money, Price, Times, by_shape
+from engine.models.base import Dynamics, Move
+from engine.products.base import Contract, Date, Event, Snapshot, Watch
+from engine.products.features import Features, first_row
+from engine.products.option import SpotOption, StruckOption
+from engine.products.settled import Settled
+
+
+class Barrier(StruckOption):
+    """A call or put that ends, or begins, when the spot reaches a level."""
+
+    type: Literal["barrier"]
+    level: Price = Field(description="The barrier; touching it counts.")
+    direction: Literal["up", "down"] = Field(description="The side from which it is reached.")
+    knock: Literal["out", "in"] = Field(
+        description="Whether reaching it ends or begins the option. A knock-out comes before "
+        "exercise on the same date."
+    )
+    monitoring: Annotated[
+        Annotated[Literal["continuous"], TEXT] | Annotated[Count, NUMBER] | Annotated[Times, LIST],
+        by_shape('"continuous", a count or a list of times', "<text>", "<number>", "<list>"),
+    ] = Field(description="When the barrier is watched.")
+    rebate: Money = Field(
+        default=0.0, description="Paid on knock-out, or at maturity if never knocked in."
+    )
+    already_hit: Flag = Field(
+        default=False,
+        description="Whether the barrier was reached in the past. A knock-out's rebate then "
+        "counts as paid.",
+    )
+
+    def resolve(self, clock: Clock, dynamics: Dynamics) -> Contract:
+        """See `Product.resolve`."""
+        option = (KnockOut if self.knock == "out" else KnockIn)(self, clock, dynamics)
+        if not (self.already_hit or option.hit_now):
+            return option
+        clock.warn("barrier_already_hit", f"The option is already knocked {self.knock}.")
+        if self.knock == "in":
+            return SpotOption(self, self.strike, clock, dynamics)
+        return Settled(option, 0.0 if self.already_hit else self.rebate)
+
+
+class BarrierOption(SpotOption):
+    """The monitoring that both kinds share."""
+
+    def __init__(self, terms: Barrier, clock: Clock, dynamics: Dynamics) -> None:
+        super().__init__(terms, terms.strike, clock, dynamics)
+        self.level = math.log(terms.level)
+        self.side = 1.0 if terms.direction == "up" else -1.0
+        self.rebate = terms.rebate
+        self.size = max(self.size, terms.rebate)
+        self.continuous = False
+        self.landmarks = [*self.log_strike, self.level]
+        self._watched: frozenset[float] = frozenset()
+        if isinstance(terms.monitoring, str):
+            self.watch = Watch(self.level, self.side)
+        else:
+            times = clock.schedule(terms.monitoring, self.maturity, "/product/monitoring")
+            clock.dropped(sum(time < 0 for time in times), "monitoring dates")
+            self._watched = frozenset(time for time in times if time >= 0)
+            if not (self._watched or terms.already_hit):
+                raise refuse("/product/monitoring", "No monitoring date is left; use a `vanilla`")
+            self.times = [*self.times, *self._watched]
+        beyond = self.side * (self.dynamics.spots[0] - terms.level) >= 0
+        self.hit_now = bool(beyond) and (self.watch is not None or 0.0 in self._watched)
+
+    def hit(self, now: Snapshot, touched: Amount) -> Amount:
+        """The chance that the barrier was reached on the way to `now`."""
+        if now.date.regular and now.date.time in self._watched:
+            return np.asarray(self.side * (now.state[0] - self.level) >= 0, dtype=float)
+        return touched
+
+    def features(self, now: Snapshot, move: Move, then: Date) -> Features:
+        """See `Contract.features`."""
+        kinks = self.landmarks if self.watch else self.log_strike
+        return first_row(now.state, move, now.spots[0], kinks, [self.level])
+
+
+class KnockOut(BarrierOption):
+    """Ends at the barrier, paying the rebate."""
+
+    def __init__(self, terms: Barrier, clock: Clock, dynamics: Dynamics) -> None:
+        super().__init__(terms, clock, dynamics)
+        self._at_barrier = max(self.sign * (terms.level - self.strike), self.rebate)
+        # A rebate is paid at the end of the step in which it falls due.
+        self.anytime = self.anytime or (self.watch is not None and self.rebate > 0)
+
+    def arrive(self, now: Snapshot, touched: Amount) -> Event:
+        """See `Contract.arrive`."""
+        hit = self.hit(now, touched)
+        # An American holder who watches the spot exercises an instant before the barrier.
+        escapes = self.watch is not None and self.escapes(now.date)
+        return Event(now.memory, (self._at_barrier if escapes else self.rebate) * hit, 1 - hit)
+
+    def escapes(self, date: Date) -> bool:
+        """Whether exercise was open all through a step of some length that ends at `date`."""
+        return date.time > self._opens and not (date.regular and date.time in self.dynamics.jumps)
+
+
+class KnockIn(BarrierOption):
+    """Becomes a vanilla at the barrier. The memory is the chance that it has."""
+
+    memory = (0.0,)
+
+    def __init__(self, terms: Barrier, clock: Clock, dynamics: Dynamics) -> None:
+        super().__init__(terms, clock, dynamics)
+        self.direction = None
+        if self.watch and self.holder_decides:  # the holder knows whether it is in
+            self.watch = self.watch._replace(sampled=True)
+
+    def arrive(self, now: Snapshot, touched: Amount) -> Event:
+        """See `Contract.arrive`."""
+        return Event(now.memory + (1 - now.memory) * self.hit(now, touched))
+
+    def settle(self, now: Snapshot) -> Array:
+        """The payoff if knocked in, and at maturity the rebate if not."""
+        value = now.memory[0] * super().settle(now)
+        if now.date.regular and now.date.time == self.maturity:
+            value += (1 - now.memory[0]) * self.rebate
+        return np.asarray(value)
+
+    def features(self, now: Snapshot, move: Move, then: Date) -> Features:
+        """See `Contract.features`."""
+        features = super().features(now, move, then)
+        features.regime = now.memory[0]
+        return features

@@ -1,0 +1,132 @@
+"""Coupon bonds: straight, callable and puttable."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from engine.arrays import Amount, Array
+from engine.clock import Clock
+from engine.errors import refuse
+from engine.fields import Payment, Price, Spec, Time
+from engine.models.base import Dynamics, Move
+from engine.models.short_rate import RateDynamics
+from engine.products.base import Contract, Date, Event, Product, Snapshot
+from engine.products.features import Features, first_row
+
+
+class Redemption(Spec):
+    """A chance to end the bond early."""
+
+    notice: Time | None = Field(default=None, description="When it is chosen; `time` by default.")
+    time: Time = Field(description="When the price is paid, with any coupon due by then.")
+    price: Price = Field(description="The redemption price.")
+
+
+class Bond(Product):
+    """A fixed-coupon bond, which the issuer may call and the holder may put. Its price is dirty."""
+
+    type: Literal["bond"]
+    face: Price = Field(description="Repaid at maturity.")
+    maturity: Time = Field(description="When the face is repaid.")
+    coupons: tuple[Payment, ...] = Field(default=(), description="The coupons.")
+    calls: tuple[Redemption, ...] = Field(default=(), description="The issuer's rights.")
+    puts: tuple[Redemption, ...] = Field(
+        default=(), description="The holder's rights. A put wins over a call on the same date."
+    )
+    redemption_prices: Literal["dirty", "clean"] = Field(
+        default="dirty",
+        description="With `clean`, interest accrued since the last coupon listed (or since now, "
+        "if there is none) is added to each call and put price.",
+    )
+
+    def resolve(self, clock: Clock, dynamics: Dynamics) -> "CouponBond":
+        """See `Product.resolve`."""
+        if not isinstance(dynamics, RateDynamics):
+            raise refuse("/product/type", "A bond needs a model of the short rate")
+        if self.redemption_prices == "clean" and not (self.calls or self.puts):
+            raise refuse("/product/redemption_prices", "The bond has no calls or puts")
+        return CouponBond(self, clock, dynamics)
+
+
+class CouponBond(Contract):
+    """Coupons are cash flows; a redemption is valued at its notice date in closed form."""
+
+    def __init__(self, terms: Bond, clock: Clock, dynamics: RateDynamics) -> None:
+        self._dynamics = dynamics
+        self.maturity = clock.maturity(terms.maturity)
+        self.size = terms.face
+        self.direction = np.ones(1)
+        clock.limit(len(terms.coupons), "/product/coupons")
+        listed: dict[float, float] = defaultdict(float)
+        for i, coupon in enumerate(terms.coupons):
+            time = clock.by_maturity(coupon.time, self.maturity, f"/product/coupons/{i}/time")
+            listed[time] += coupon.amount
+        self._listed = sorted(listed.items())
+        self._coupons = {t: a for t, a in self._listed if t > 0 or t == self.maturity}
+        clock.dropped(len(listed) - len(self._coupons), "coupons")
+        self._clean = terms.redemption_prices == "clean"
+        self._calls = self._rights(terms.calls, "calls", clock)
+        self._puts = self._rights(terms.puts, "puts", clock)
+        self.issuer_decides, self.holder_decides = bool(self._calls), bool(self._puts)
+        self.times = [*self._coupons, *self._calls, *self._puts]
+
+    def _accrued(self, time: float) -> float:
+        paid = bisect_right(self._listed, time, key=lambda coupon: coupon[0])
+        if not self._clean or paid == len(self._listed):
+            return 0.0
+        start = self._listed[paid - 1][0] if paid else 0.0
+        end, amount = self._listed[paid]
+        return amount * (time - start) / (end - start)
+
+    def _rights(
+        self, rights: Sequence[Redemption], name: str, clock: Clock
+    ) -> dict[float, tuple[float, float]]:
+        """The payment date and price, by notice date."""
+        clock.limit(len(rights), f"/product/{name}")
+        found: dict[float, tuple[float, float]] = {}
+        for i, right in enumerate(rights):
+            pointer = f"/product/{name}/{i}"
+            time = clock.by_maturity(right.time, self.maturity, f"{pointer}/time")
+            notice = time if right.notice is None else clock.years(right.notice, f"{pointer}/notice")
+            if notice > time:
+                raise refuse(f"{pointer}/notice", "Notice must not come after `time`")
+            if notice in found:
+                raise refuse(pointer, "Another entry has the same notice date")
+            if notice >= 0:
+                found[notice] = (time, right.price + self._accrued(time))
+        clock.dropped(len(rights) - len(found), name)
+        return found
+
+    def _redeem(self, rights: dict[float, tuple[float, float]], now: Snapshot) -> Array | None:
+        notice = now.date.time
+        if not now.date.regular or notice not in rights:
+            return None
+        time, price = rights[notice]
+        flows = [(time, price), *((t, a) for t, a in self._coupons.items() if notice < t <= time)]
+        values = [amount * self._dynamics.bond(now.state[0], t - notice) for t, amount in flows]
+        return np.asarray(np.sum(values, axis=0))
+
+    def arrive(self, now: Snapshot, touched: Amount) -> Event:
+        """Pay a coupon."""
+        return Event(now.memory, self._coupons.get(now.date.time, 0.0))
+
+    def holder(self, now: Snapshot) -> Array | None:
+        """The put."""
+        return self._redeem(self._puts, now)
+
+    def issuer(self, now: Snapshot) -> Array | None:
+        """The call."""
+        return self._redeem(self._calls, now)
+
+    def settle(self, now: Snapshot) -> Array:
+        """The face, unless a right that falls on maturity is better for its owner."""
+        called = min(self.size, self._calls.get(self.maturity, (0.0, self.size))[1])
+        return np.full(now.state.shape[1], max(called, self._puts.get(self.maturity, (0, 0.0))[1]))
+
+    def features(self, now: Snapshot, move: Move, then: Date) -> Features:
+        """See `Contract.features`."""
+        return first_row(now.state, move, self.size)

@@ -1,0 +1,96 @@
+"""Interest-rate caps and floors."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from engine.arrays import Amount, Array
+from engine.clock import Clock
+from engine.errors import refuse
+from engine.fields import Count, Price, Rate, Time
+from engine.models.base import Dynamics, Move
+from engine.models.short_rate import RateDynamics
+from engine.products.base import Contract, Date, Event, Product, Snapshot
+from engine.products.features import Features, first_row
+
+
+class Cap(Product):
+    """A strip of options on a rate, over equal periods."""
+
+    type: Literal["cap"]
+    right: Literal["cap", "floor"] = Field(description="A cap pays above the strike.")
+    notional: Price = Field(description="The notional amount.")
+    strike: Rate = Field(description="The strike rate.")
+    maturity: Time = Field(description="The end of the last period.")
+    periods: Count = Field(description="The number of periods, each of length h.")
+    index: Literal["term", "short_rate"] = Field(
+        default="term",
+        description="`term`: each period but the first pays notional h (simple rate fixed at "
+        "its start - strike)+ at its end. `short_rate`: the end of period i pays notional "
+        "(r_i - strike)+, discounted by exp(-h (r_1 + ... + r_i)).",
+    )
+
+    def resolve(self, clock: Clock, dynamics: Dynamics) -> "Strip":
+        """See `Product.resolve`."""
+        if not isinstance(dynamics, RateDynamics):
+            raise refuse("/product/type", "A cap needs a model of the short rate")
+        if clock.maturity(self.maturity) / self.periods < 1e-9:
+            raise refuse("/product/maturity", "A cap's periods must have some length")
+        return (TermStrip if self.index == "term" else ShortRateStrip)(self, clock, dynamics)
+
+
+class Strip(Contract):
+    """All value is in the cash flows."""
+
+    def __init__(self, terms: Cap, clock: Clock, dynamics: RateDynamics) -> None:
+        self.terms, self.dynamics = terms, dynamics
+        self.maturity = clock.maturity(terms.maturity)
+        self.times = clock.schedule(terms.periods, self.maturity, "/product/periods")
+        self.fixings = frozenset(self.times)
+        self.period = self.maturity / terms.periods
+        self.sign = 1.0 if terms.right == "cap" else -1.0
+        self.size = terms.notional * 0.05  # rates move by hundredths
+        self.landmarks = [terms.strike]
+
+    def settle(self, now: Snapshot) -> Array:
+        """Nothing."""
+        return np.zeros(now.state.shape[1])
+
+    def features(self, now: Snapshot, move: Move, then: Date) -> Features:
+        """See `Contract.features`."""
+        return first_row(now.state, move, self.terms.notional, self.landmarks)
+
+
+class TermStrip(Strip):
+    """Each payment is counted at its fixing, at its value then."""
+
+    def __init__(self, terms: Cap, clock: Clock, dynamics: RateDynamics) -> None:
+        super().__init__(terms, clock, dynamics)
+        self.fixings -= {self.maturity}
+        self.direction = np.ones(1)
+        self._growth = 1 + terms.strike * self.period
+        a, b = dynamics.affine(self.period)
+        self.landmarks = [(a + math.log(self._growth)) / b] if self._growth > 0 else []
+
+    def arrive(self, now: Snapshot, touched: Amount) -> Event:
+        """Fix a caplet."""
+        if now.date.time not in self.fixings:
+            return Event(now.memory)
+        swap = 1 - self._growth * self.dynamics.bond(now.state[0], self.period)
+        return Event(now.memory, self.terms.notional * np.maximum(self.sign * swap, 0.0))
+
+
+class ShortRateStrip(Strip):
+    """Discounts by the rates on its own dates."""
+
+    discounted = False
+
+    def arrive(self, now: Snapshot, touched: Amount) -> Event:
+        """Pay on the short rate."""
+        if now.date.time not in self.fixings:
+            return Event(now.memory)
+        discount = np.exp(-self.period * now.state[0])
+        payoff = np.maximum(self.sign * (now.state[0] - self.terms.strike), 0.0)
+        return Event(now.memory, self.terms.notional * discount * payoff, discount)

@@ -1,0 +1,80 @@
+"""Cash-or-nothing options."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from engine.arrays import Amount, Array
+from engine.clock import Clock
+from engine.errors import refuse
+from engine.fields import Money
+from engine.models.base import Dynamics, Move
+from engine.products.base import Contract, Date, Event, Snapshot, Watch
+from engine.products.features import Features, first_row
+from engine.products.option import American, SpotOption, StruckOption
+from engine.products.settled import Settled
+
+
+class Digital(StruckOption):
+    """Pays a fixed amount if exercised in the money."""
+
+    type: Literal["digital"]
+    cash: Money = Field(default=1.0, description="The amount paid.")
+
+    def resolve(self, clock: Clock, dynamics: Dynamics) -> Contract:
+        """See `Product.resolve`."""
+        option = CashOrNothing(self, clock, dynamics)
+        if not isinstance(self.exercise, American) or self.strike == 0:
+            return option
+        # A grid of exercise dates misses touches at a rate too slow to extrapolate.
+        if option.times or not option.dynamics.interest.rises:
+            raise refuse(
+                "/product/exercise",
+                "An American digital is priced as a one-touch, which needs exercise to be open "
+                "now and no negative rates; use a Bermudan schedule",
+            )
+        if option.sign * (option.dynamics.spots[0] - self.strike) >= 0:
+            return Settled(option, self.cash)
+        return OneTouch(self, clock, dynamics)
+
+
+class CashOrNothing(SpotOption):
+    """The digital on a schedule."""
+
+    continuous = False
+
+    def __init__(self, terms: Digital, clock: Clock, dynamics: Dynamics) -> None:
+        super().__init__(terms, terms.strike, clock, dynamics)
+        self.size = terms.cash
+
+    def settle(self, now: Snapshot) -> Array:
+        """The cash, if strictly in the money."""
+        # In logs, so that a spot which sits on the strike is not moved off it by rounding.
+        level = self.log_strike[0] if self.strike else -np.inf
+        return np.asarray(self.size * (self.sign * (now.state[0] - level) > 0), dtype=float)
+
+    def features(self, now: Snapshot, move: Move, then: Date) -> Features:
+        """See `Contract.features`."""
+        return first_row(now.state, move, self.size, jumps=self.log_strike)
+
+    def linear_part(self) -> Mapping[float, Array]:
+        """None: a digital call and put sum to a bond."""
+        return {}
+
+
+class OneTouch(CashOrNothing):
+    """The American digital: with no negative rate, waiting once in the money gains nothing."""
+
+    def __init__(self, terms: Digital, clock: Clock, dynamics: Dynamics) -> None:
+        super().__init__(terms, clock, dynamics)
+        self.watch = Watch(self.log_strike[0], self.sign)
+
+    def arrive(self, now: Snapshot, touched: Amount) -> Event:
+        """Pay on the first touch."""
+        return Event(now.memory, self.size * touched, 1 - touched)
+
+    def holder(self, now: Snapshot) -> Array | None:
+        """Nothing is left to decide."""
+        return None

@@ -1,0 +1,81 @@
+"""The vocabulary in which a product tells the methods where its value bends.
+
+None of it affects what a price converges to: poor features only cost variance.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Amount, Array
+from engine.models.base import Move
+
+
+@dataclass(slots=True)
+class Ridge:
+    """A direction along which the next date's value varies.
+
+    `normal` is a standard normal shock; everything else must be known before the step.
+    """
+
+    normal: Array
+    weight: Amount  # roughly what one deviation of the shock is worth
+    kinks: Sequence[Array] = ()  # shocks at which the value bends
+    jumps: Sequence[Array] = ()  # shocks at which it jumps
+    rank: int = 0  # 0 for what matters most; 1 and 2 get fewer terms
+
+
+class Slope(NamedTuple):
+    """The gradient of a function of the state, and its Hessian diag(diagonal) + bend v v'."""
+
+    gradient: Array
+    diagonal: Array
+    bend: Array
+    v: Array
+
+
+@dataclass(slots=True)
+class Features:
+    """What to regress on at one date."""
+
+    coordinates: Sequence[Array]  # known at the date, the most telling first
+    costs: Sequence[float]  # how many degrees one power of each coordinate counts for
+    ridges: Sequence[Ridge]
+    smoothed: Callable[[Array, float], Slope] | None = None
+    """The slope of the payoff at a state, blurred by so many steps' worth of variance."""
+    regime: Array | None = None  # from 0 to 1: each end gets coefficients of its own
+
+
+@dataclass(frozen=True)
+class Twin:
+    """Options on exp(offset + sum of weights . log spots), which have closed forms.
+
+    There is one option for each row of the weights; the twin is their sum.
+    """
+
+    weights: Mapping[float, Array]  # by time, (options, assets)
+    strike: float
+    sign: float
+    offset: float = 0.0
+    geometric: bool = False  # whether it swaps an average or an extreme for a geometric mean
+
+
+def distance(level: Amount, mean: Array, sd: Array) -> Array:
+    """The shock that takes `mean` to `level`, kept finite when a step is certain."""
+    return np.asarray(np.clip((level - mean) / np.maximum(sd, 1e-150), -1e3, 1e3))
+
+
+def first_row(
+    state: Array, move: Move, size: Amount, kinks: Sequence[float] = (), jumps: Sequence[float] = ()
+) -> Features:
+    """Features of a claim on the first row, worth about `size` for each unit that it moves."""
+    mean, sd = move.mean[0], move.sd[0]
+    ridge = Ridge(
+        move.normal[0],
+        size * sd,
+        [distance(level, mean, sd) for level in kinks],
+        [distance(level, mean, sd) for level in jumps],
+    )
+    return Features([state[0]], [1.0], [ridge])

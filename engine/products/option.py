@@ -1,0 +1,143 @@
+"""What options share: a right, a strike and an exercise schedule."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from engine.arrays import Array
+from engine.clock import Clock
+from engine.errors import refuse
+from engine.fields import Money, Schedule, Spec, Time
+from engine.models.base import Dynamics, Move
+from engine.models.equity import EquityDynamics
+from engine.products.base import Contract, Date, Product, Snapshot
+from engine.products.features import Features, Twin, first_row
+
+
+class European(Spec):
+    """Exercise at maturity only."""
+
+    style: Literal["european"]
+
+
+class Bermudan(Spec):
+    """Exercise on a schedule, and at maturity."""
+
+    style: Literal["bermudan"]
+    dates: Schedule = Field(description="The exercise dates. Maturity is always one of them.")
+
+
+class American(Spec):
+    """Exercise at any time."""
+
+    style: Literal["american"]
+    start: Time | None = Field(default=None, description="When exercise opens; now by default.")
+
+
+class OptionTerms(Product):
+    """The fields of every option but the strike."""
+
+    right: Literal["call", "put"] = Field(description="A call pays above the strike, a put below.")
+    maturity: Time = Field(description="The expiry.")
+    exercise: European | Bermudan | American = Field(
+        default=European(style="european"),
+        discriminator="style",
+        description="When the holder may exercise.",
+    )
+
+
+class StruckOption(OptionTerms):
+    """An option with a fixed strike."""
+
+    strike: Money = Field(description="The strike.")
+
+
+class Option(Contract):
+    """Pays the positive part of `excess` on exercise."""
+
+    def __init__(self, terms: OptionTerms, strike: float, clock: Clock, dynamics: Dynamics) -> None:
+        if not isinstance(dynamics, EquityDynamics):
+            raise refuse("/product/type", "An option needs a model of asset prices")
+        self.dynamics = dynamics
+        self.maturity = clock.maturity(terms.maturity)
+        self.sign = 1.0 if terms.right == "call" else -1.0
+        self.strike = strike
+        self.size = max(abs(strike), float(dynamics.spots.max()))
+        self._dates: frozenset[float] = frozenset()
+        self._opens = math.inf
+        if isinstance(terms.exercise, Bermudan):
+            dates = clock.schedule(terms.exercise.dates, self.maturity, "/product/exercise/dates")
+            if not dates:
+                raise refuse("/product/exercise/dates", "A Bermudan needs at least one date")
+            clock.dropped(sum(time < 0 for time in dates), "exercise dates")
+            self.times = [time for time in dates if time >= 0]
+            self._dates = frozenset(self.times)
+        elif isinstance(terms.exercise, American):
+            start = terms.exercise.start or 0.0
+            self._opens = max(clock.by_maturity(start, self.maturity, "/product/exercise/start"), 0)
+            self.times = [self._opens] if self._opens else []
+            self.anytime = self._opens < self.maturity
+        self.holder_decides = not isinstance(terms.exercise, European)
+
+    @property
+    def log_strike(self) -> Sequence[float]:
+        """The log of the strike, if it has one."""
+        return [math.log(self.strike)] if self.strike > 0 else []
+
+    def american_at(self, date: Date) -> bool:
+        """Whether continuous exercise is open. It opens after a dividend due at its start."""
+        return date.time > self._opens or (
+            date.time == self._opens and (date.regular or date.time == 0)
+        )
+
+    @abstractmethod
+    def underlying(self, now: Snapshot) -> Array:
+        """What the strike is compared with."""
+
+    def excess(self, now: Snapshot) -> Array:
+        """How far the option is in the money."""
+        underlying = self.underlying(now)
+        return underlying - self.strike if self.sign > 0 else self.strike - underlying
+
+    def settle(self, now: Snapshot) -> Array:
+        """See `Contract.settle`."""
+        return np.maximum(self.excess(now), 0.0)
+
+    def holder(self, now: Snapshot) -> Array | None:
+        """See `Contract.holder`."""
+        date = now.date
+        if (date.regular and date.time in self._dates) or self.american_at(date):
+            return self.settle(now)
+        return None
+
+
+class SpotOption(Option):
+    """A call or put on the spot of one asset."""
+
+    def __init__(self, terms: OptionTerms, strike: float, clock: Clock, dynamics: Dynamics) -> None:
+        super().__init__(terms, strike, clock, dynamics)
+        if dynamics.assets > 1:
+            detail = f"This product is on one asset, and the model has {dynamics.assets}"
+            raise refuse("/product/type", f"{detail}; use a `basket`")
+        self.direction = np.ones(1)
+        self.landmarks = self.log_strike
+
+    def underlying(self, now: Snapshot) -> Array:
+        """The spot."""
+        return np.asarray(now.spots[0])
+
+    def features(self, now: Snapshot, move: Move, then: Date) -> Features:
+        """See `Contract.features`."""
+        return first_row(now.state, move, now.spots[0], self.log_strike)
+
+    def twins(self) -> Sequence[Twin]:
+        """The European vanilla."""
+        return [Twin({self.maturity: np.ones((1, 1))}, self.strike, self.sign)]
+
+    def linear_part(self) -> Mapping[float, Array]:
+        """The spot at maturity."""
+        return {self.maturity: np.ones(1)}

@@ -1,0 +1,1 @@
+"""Blocks of Gaussian draws. Nothing here knows of finance."""
