@@ -44,6 +44,9 @@ services:
       - redis-server
       - --appendonly
       - "yes"
+      # Under `everysec`, a kill can lose a job that was accepted.
+      - --appendfsync
+      - always
       - --save
       - ""
       - --maxmemory

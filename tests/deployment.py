@@ -145,6 +145,7 @@ class Redis(Program):
         self.client = redis.Redis.from_url(self.url, protocol=2, socket_timeout=5)
         options = ["--port", str(self.port), "--bind", "127.0.0.1", "--dir", str(folder)]
         options += ["--requirepass", self.PASSWORD, "--appendonly", "yes", "--save", ""]
+        options += ["--appendfsync", "no"]  # Written before each reply, so a kill loses nothing.
         super().__init__([binary, *options], folder / "redis.log")
 
     def start(self):

@@ -4,9 +4,10 @@ import fcntl
 import os
 import re
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from workers.supervisor import Child
 _USABLE_SOCKET = re.compile(r"[\w/.-]{1,100}", re.ASCII)
 """Short enough for the kernel, and the same in a URL as on disk."""
 _HANDOVER_SECONDS = 10.0
+_SYNC_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,9 @@ def embedded_server(data_dir: Path, max_bytes: int) -> Iterator[Embedded]:
             "logfile": "valkey.log",
             "loglevel": "warning",
             "appendonly": "yes",
-            "appendfsync": "everysec",
+            # Under `everysec` a write is acknowledged before it reaches the file whenever a sync
+            # is under way, and a kill then loses it. So the syncing is done from here instead.
+            "appendfsync": "no",
             "save": "",
             "maxmemory": max_bytes,
             "maxmemory-policy": "noeviction",
@@ -78,6 +82,9 @@ def embedded_server(data_dir: Path, max_bytes: int) -> Iterator[Embedded]:
         command = [binary]
         for name, value in options.items():
             command += [f"--{name}", str(value)]
+        closed = threading.Event()
+        held.callback(closed.set)
+        threading.Thread(target=_sync_data, args=(folder, closed), daemon=True).start()
         name = f"embedded Valkey (log: {folder / 'valkey.log'})"
         yield Embedded(f"unix://{socket}", Child(name, command, keep_open=[servers]))
 
@@ -85,6 +92,15 @@ def embedded_server(data_dir: Path, max_bytes: int) -> Iterator[Embedded]:
 def default_memory() -> int:
     """A quarter of the machine's memory: rewriting the data file can briefly double the use."""
     return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 4
+
+
+def _sync_data(folder: Path, closed: threading.Event) -> None:
+    """Bound what a power cut can lose."""
+    while not closed.wait(_SYNC_SECONDS):
+        with suppress(OSError):  # A rewrite may have replaced the file.
+            for path in folder.glob("appendonlydir/*.incr.aof"):
+                with path.open("rb") as file:
+                    os.fsync(file.fileno())
 
 
 def _binary() -> str:

@@ -1,0 +1,52 @@
+import json
+import logging
+
+import pytest
+
+from workers.celery_app import broker_settings
+from workers.connection import StartupError, check_server
+from workers.logs import JsonFormatter
+from workers.records import FORMAT
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "redis://:hunter2@host:6379/0",
+        "rediss://user:hun@ter2@host",
+        "unix:///run/redis.sock?db=1&password=hunter2",
+        "redis+socket://:hunter2@/run/redis.sock",
+    ],
+)
+def test_logs_hold_no_password(url):
+    record = logging.makeLogRecord({"msg": "cannot reach %s", "args": (url,), "url": url})
+    line = JsonFormatter("api").format(record)
+    assert "ter2" not in line
+    assert json.loads(line)["message"].startswith(f"cannot reach {url[:4]}")
+
+
+@pytest.mark.parametrize(
+    ("url", "broker"),
+    [
+        ("redis://cache", "redis://cache:6379/0"),
+        ("redis://ann:a%2Fb@[::1]:7000/3", "redis://ann:a%2Fb@[::1]:7000/3"),
+        ("redis://cache?db=2&password=x", "redis://:x@cache:6379/2"),
+        ("unix:///run/r.sock?db=4", "redis+socket:///run/r.sock?virtual_host=4"),
+    ],
+)
+def test_celery_reaches_the_same_server(url, broker):
+    assert broker_settings(url) == {"broker_url": broker}
+
+
+def test_a_store_from_a_later_release_is_refused(rig):
+    check_server(rig.url)
+    assert rig.redis.incr("snell:format") == FORMAT + 1
+    with pytest.raises(StartupError, match="later release"):
+        check_server(rig.url)
+
+
+def test_a_server_that_may_evict_jobs_gets_a_warning(deployment, caplog):
+    redis = deployment.redis()
+    redis.client.config_set("maxmemory", "1gb", "maxmemory-policy", "allkeys-lru")
+    check_server(redis.url)
+    assert "noeviction" in caplog.text
