@@ -15,7 +15,7 @@ _UNITS = {"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40}
 
 def _whole(least: int, most: float = math.inf) -> Callable[[str], int]:
     def parse(text: str) -> int:
-        if not re.fullmatch("[0-9_]+", text) or not least <= int(text) <= most:
+        if not re.fullmatch("[0-9]+(_[0-9]+)*", text) or not least <= int(text) <= most:
             bounds = f"at least {least}" if most == math.inf else f"from {least} to {most}"
             raise ValueError(f"must be a whole number, {bounds}")
         return int(text)
@@ -44,6 +44,13 @@ def _switch(text: str) -> bool:
 
 def _list(text: str) -> tuple[str, ...]:
     return tuple(item.strip() for item in text.split(",") if item.strip())
+
+
+def _keys(text: str) -> tuple[str, ...]:
+    # Commas alone are what `$ANN,$BOB` gives when neither is set: that must not open the server.
+    if not (keys := _list(text)):
+        raise ValueError("must hold at least one key")
+    return keys
 
 
 def _level(text: str) -> str:
@@ -75,7 +82,7 @@ class Settings:
         None, _size, "", "memory for the embedded server (default: a quarter of the machine's)"
     )
     api_keys: tuple[str, ...] = _setting(
-        (), _list, "api", "keys, comma-separated; prefer the variable, which `ps` does not show"
+        (), _keys, "api", "keys, comma-separated; prefer the variable, which `ps` does not show"
     )
     allow_anonymous: bool = _setting(False, _switch, "api", "with no keys, listen beyond loopback")
     allowed_hosts: tuple[str, ...] = _setting(

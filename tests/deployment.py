@@ -22,6 +22,7 @@ VALKEY = str(get_binary_path())
 SNELL = [sys.executable, "-m", "service"]
 FIRST_START = 240
 """Seconds allowed for a start that compiles the engine on a busy machine."""
+VICTIMS = ("main process", "express process", "worker", "API", "Redis", "serve")
 
 
 def eventually(condition, seconds=30, step=0.02):
@@ -160,6 +161,39 @@ class Api(Program):
         self.url = f"http://127.0.0.1:{variables['SNELL_PORT']}"
         self.client = httpx.Client(base_url=self.url, timeout=90, trust_env=False)
         super().__init__(command, log, variables)
+
+    def strike(self, victim):
+        """SIGKILL one of the `VICTIMS` in a running `snell serve`, which is started if it is hit."""
+        if victim == "serve":
+            self.stop(signal.SIGKILL)
+            self.start()
+        elif victim.endswith("process"):
+            send(signal.SIGKILL, eventually(lambda: self.pool(victim.split()[0]))[:1])
+        elif victim == "worker":
+            node = eventually(lambda: self.child("workers.node main"))
+            send(signal.SIGKILL, [node, *node.children()])
+        else:
+            word = {"API": "service api", "Redis": "valkey-server"}[victim]
+            send(signal.SIGKILL, [eventually(lambda: self.child(word))])
+
+    def insist(self, method, path, **options):
+        """The first reply that is not a 503, as a client that retries would get it."""
+
+        def attempt():
+            with suppress(httpx.TransportError):
+                reply = self.client.request(method, path, **options)
+                return reply.status_code != 503 and reply
+
+        return eventually(attempt, FIRST_START, 0.1)
+
+    def ended(self, id):
+        """The job once it has ended, through any outage."""
+
+        def read():
+            job = self.insist("GET", f"/v1/jobs/{id}?wait=10").raise_for_status().json()
+            return job["finished_at"] and job
+
+        return eventually(read, FIRST_START)
 
     def status(self, path):
         try:

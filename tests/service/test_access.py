@@ -42,7 +42,9 @@ def test_a_key_sees_and_cancels_only_its_own_jobs(keyed):
     same_key = {"Idempotency-Key": "monday"}
     anns, bobs = (keyed.submit(tiny(), headers=who | same_key) for who in (ANN, BOB))
     for method, tail in [("GET", ""), ("GET", "?wait=5"), ("GET", "/events"), ("DELETE", "")]:
-        assert keyed.client.request(method, f"/v1/jobs/{anns}{tail}", headers=BOB).status_code == 404
+        assert (
+            keyed.client.request(method, f"/v1/jobs/{anns}{tail}", headers=BOB).status_code == 404
+        )
     assert [job["id"] for job in keyed.client.get("/v1/jobs", headers=BOB).json()["jobs"]] == [bobs]
     assert keyed.client.get(f"/v1/jobs/{anns}", headers=ANN).json()["status"] == "queued"
 

@@ -13,7 +13,9 @@ def test_a_job_moves_every_metric_that_counts_it(server):
         ("snell_steps_total", {}),
         ("snell_http_requests_total", {"method": "POST", "route": "/v1/jobs"}),
     ]
-    eventually(lambda: server.metric("snell_queue_depth") + server.metric("snell_jobs_running") == 0)
+    eventually(
+        lambda: server.metric("snell_queue_depth") + server.metric("snell_jobs_running") == 0
+    )
     before = [server.metric(name, **labels) for name, labels in samples]
     server.price(tiny())
     assert [server.metric(name, **labels) - 1 for name, labels in samples] == before

@@ -66,6 +66,29 @@ def test_a_step_lost_three_times_fails_its_job(rig):
     assert rig.claim() is None
 
 
+@pytest.mark.parametrize("killer_first", [True, False])
+def test_a_step_that_kills_a_whole_machine_takes_no_bystander_with_it(rig, killer_first):
+    ids = [rig.submit() for _ in range(4)]
+    killer = ids.pop(0 if killer_first else -1)
+    while steps := list(iter(rig.claim, None)):
+        crash = any(step.job_id == killer for step in steps)
+        for step in steps:
+            rig.steps.lose(step.token) if crash else rig.succeed(step)
+        rig.sweep()
+    assert (rig.job(killer).status, rig.job(killer).attempts) == ("failed", 3)
+    assert [rig.job(id).status for id in ids] == ["succeeded"] * 3
+
+
+def test_cancelling_a_job_on_its_last_attempt_lets_the_next_have_its_own(rig):
+    rig.submit(), rig.submit()
+    for _ in range(2):
+        first, second = rig.claim(), rig.claim()
+        rig.steps.lose(first.token), rig.steps.lose(second.token)
+    rig.cancel(first.job_id)
+    rig.sweep()
+    assert rig.claim().job_id == second.job_id
+
+
 def test_a_long_job_outlives_many_unrelated_crashes(rig):
     id = rig.submit()
     rig.split(rig.claim(), 8)

@@ -4,7 +4,7 @@ local clock = redis.call('TIME')
 local now = clock[1] + clock[2] / 1e6
 
 local COUNTS, LEASES, HOLDERS = 'snell:counts', 'snell:leases', 'snell:holders'
-local SCHEDULER = 'snell:scheduler'
+local SCHEDULER, SUSPECTS = 'snell:scheduler', 'snell:suspects'
 local ADVANCE = 'advance' -- the step that merges a round and plans the next; others are numbered
 
 local function job_key(id) return 'snell:job:' .. id end
@@ -118,29 +118,57 @@ local function drop_lease(token)
   redis.call('HDEL', HOLDERS, token)
 end
 
--- The job and step that a lease holds; nothing if it was lost, or the job has ended or moved on.
-local function held_by(token)
-  local holder = redis.call('HGET', HOLDERS, token)
-  if not holder then return end
-  local id, step, round = string.match(holder, '([^:]+):([^:]+):(.*)')
+-- The job and step of a `job:step:round` ticket, unless the job has ended or left that round.
+local function redeem(ticket)
+  local id, step, round = string.match(ticket, '([^:]+):([^:]+):(.*)')
   if redis.call('HGET', job_key(id), 'status') == 'running'
     and (redis.call('HGET', round_key(id), 'id') or '') == round then
     return id, step
   end
+end
+
+-- The job, step and ticket that a lease holds; nothing if it was lost or is out of date.
+local function held_by(token)
+  local ticket = redis.call('HGET', HOLDERS, token)
+  if not ticket then return end
+  local id, step = redeem(ticket)
+  if id then return id, step, ticket end
   drop_lease(token)
+end
+
+-- Last attempts are made one at a time. A step that brings down a whole machine would otherwise
+-- be retried beside the same bystanders each time, and they would all fail with it.
+local function try_next_suspect()
+  local current = redis.call('HGET', SCHEDULER, 'suspect')
+  if current and redeem(current) then return end
+  redis.call('HDEL', SCHEDULER, 'suspect')
+  for _ = 1, redis.call('LLEN', SUSPECTS) do
+    local ticket = redis.call('LPOP', SUSPECTS)
+    local id, step = redeem(ticket)
+    if id then
+      redis.call('HSET', SCHEDULER, 'suspect', ticket)
+      return enqueue_first(id, step)
+    end
+  end
 end
 
 -- A step's worker has died. Losses count for each step, so that a long job outlives many
 -- unrelated crashes while one that causes them is stopped.
 local function lose(token)
-  local id, step = held_by(token)
+  local id, step, ticket = held_by(token)
   drop_lease(token)
   if not id then return end
-  if redis.call('HINCRBY', round_key(id), 'losses:' .. step, 1) >= MAX_ATTEMPTS then
+  local losses = redis.call('HINCRBY', round_key(id), 'losses:' .. step, 1)
+  if losses >= MAX_ATTEMPTS then
     end_job(id, 'failed', 'error', WORKER_LOST)
     return {id, 'failed'}
   end
   count('retries', 1)
-  enqueue_first(id, step)
+  if losses < MAX_ATTEMPTS - 1 then
+    enqueue_first(id, step)
+  else
+    redis.call('RPUSH', SUSPECTS, ticket)
+    try_next_suspect()
+  end
   return {id, 'requeued'}
 end

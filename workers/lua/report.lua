@@ -1,9 +1,13 @@
 -- End a step. Nothing counts unless the worker still holds its lease.
 local token, what, seconds, cpu = unpack(ARGV, 1, 4)
 local REST = 5
-local id, step = held_by(token)
+local id, step, ticket = held_by(token)
 if not id then return 0 end
 drop_lease(token)
+if what ~= 'released' and redis.call('HGET', SCHEDULER, 'suspect') == ticket then
+  redis.call('HDEL', SCHEDULER, 'suspect')
+  try_next_suspect()
+end
 local key, round = job_key(id), round_key(id)
 
 -- Working time is the time in which some step was running and went on to finish: steps side by

@@ -17,6 +17,7 @@ if now >= number(SCHEDULER, 'calm_until') then
     lost[#lost + 1] = lose(token)
   end
 end
+try_next_suspect()
 redis.call('ZREMRANGEBYSCORE', 'snell:workers:main', '-inf', now)
 redis.call('ZREMRANGEBYSCORE', 'snell:workers:express', '-inf', now)
 
