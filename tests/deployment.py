@@ -163,7 +163,7 @@ class Api(Program):
         super().__init__(command, log, variables)
 
     def strike(self, victim):
-        """SIGKILL one of the `VICTIMS` in a running `snell serve`, which is started if it is hit."""
+        """SIGKILL one of the `VICTIMS`. Only `snell serve` itself is started again from here."""
         if victim == "serve":
             self.stop(signal.SIGKILL)
             self.start()

@@ -1,0 +1,1 @@
+"""What the service adds to the engine, measured on real processes."""

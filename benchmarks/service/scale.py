@@ -1,0 +1,90 @@
+"""Large jobs: how they spread, whom they hold up, and what they ask of Redis."""
+
+import random
+import time
+from statistics import median
+
+from benchmarks.service.figures import Figure, timed
+from service.examples import BERMUDAN_PUT, EXAMPLES
+from tests.deployment import eventually
+from tests.trades import digits, endless, lasting, tiny
+
+
+def scaling(deployment):
+    """one job of about 12 s on one and on two workers, in turn, three times"""
+    servers = [deployment.serve(workers=n, data_dir=deployment.folder / str(n)) for n in (1, 2)]
+    request, results = lasting(12), []
+
+    def price(server):
+        results.append(digits(server.price(request)))
+
+    ready = [server.wait_until() for server in servers]
+    runs = [[timed(price, server) for server in ready] for _ in range(3)]
+    one, two = (median(each) for each in zip(*runs, strict=True))
+    yield Figure("one worker", one, "s")
+    yield Figure("two workers", two, "s")
+    yield Figure("times sooner", one / two, least=1.7)
+    yield Figure("results that differ in any digit", sum(r != results[0] for r in results), most=0)
+
+
+def fairness(deployment):
+    """with four endless jobs on two workers"""
+    server, pause = deployment.serve().wait_until(), random.Random(1)
+    small = {"tiny job": tiny(), "Bermudan put to 0.1%": BERMUDAN_PUT}
+    large = [server.submit(endless()) for _ in range(4)]
+    time.sleep(5)
+    for name, request in small.items():
+        times = []
+        for _ in range(20):
+            time.sleep(pause.uniform(0, 0.2))
+            times.append(timed(server.price, request))
+        yield Figure(f"{name}, slowest of 20", max(times), "s", most=1)
+
+    def cancel(ids):
+        for id in ids:
+            server.client.delete(f"/v1/jobs/{id}")
+        eventually(lambda: server.metric("snell_workers_busy") == 0)
+
+    times = [timed(cancel, large)]
+    for _ in range(9):
+        id = server.submit(endless())
+        time.sleep(pause.uniform(2, 3))
+        times.append(timed(cancel, [id]))
+    yield Figure("from cancelling to idle workers, slowest of 10", max(times), "s", most=1)
+
+
+def redis_work(deployment):
+    """what Valkey does, over TCP, for each Celery task"""
+    redis = deployment.redis()
+    api = deployment.serve(redis_url=redis.url).wait_until()
+
+    def totals():
+        info, steps = redis.client.info("all"), redis.client.hget("snell:counts", "steps")
+        cpu = info["used_cpu_sys"] + info["used_cpu_user"]
+        traffic = info["total_net_input_bytes"] + info["total_net_output_bytes"]
+        return time.perf_counter(), cpu, traffic, int(steps or 0)
+
+    def spent(action):
+        before = totals()
+        action()
+        return [last - first for first, last in zip(before, totals(), strict=True)]
+
+    seconds, idle_cpu, _, _ = spent(lambda: time.sleep(10))
+    idle = idle_cpu / seconds
+    yield Figure("CPU a second for one idle server", 1000 * idle, "ms")
+    max_call = {**EXAMPLES["max_call"]["value"], "accuracy": {"paths": 10**9, "max_seconds": 15}}
+    for name, action in {
+        "tiny job": lambda: [api.price(tiny()) for _ in range(2000)],
+        "task of a large put": lambda: api.price(lasting(30)),
+        "task of a large max-call": lambda: api.price(max_call),
+    }.items():
+        seconds, cpu, traffic, steps = spent(action)
+        yield Figure(f"{name}: CPU", 1000 * (cpu - idle * seconds) / steps, "ms")
+        yield Figure(f"{name}: traffic", traffic / steps / 1000, "kB")
+        yield Figure(f"{name}: tasks a second", steps / seconds)
+    state = api.submit(max_call)
+    key = f"snell:round:{state}"
+    eventually(lambda: api.job(state)["progress"]["price"])
+    size = eventually(lambda: redis.client.hstrlen(key, "run"))
+    yield Figure("fitted max-call, read by each worker in each round", size / 1000, "kB")
+    yield Figure("connections for the API and three processes", len(redis.client.client_list()) - 1)
