@@ -184,7 +184,7 @@ class Api(Program):
                 reply = self.client.request(method, path, **options)
                 return reply.status_code != 503 and reply
 
-        return eventually(attempt, FIRST_START, 0.1)
+        return eventually(attempt, 90, 0.1)
 
     def ended(self, id):
         """The job once it has ended, through any outage."""
@@ -193,7 +193,7 @@ class Api(Program):
             job = self.insist("GET", f"/v1/jobs/{id}?wait=10").raise_for_status().json()
             return job["finished_at"] and job
 
-        return eventually(read, FIRST_START)
+        return eventually(read, 90)
 
     def status(self, path):
         try:

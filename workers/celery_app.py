@@ -12,11 +12,12 @@ from urllib.parse import quote
 from billiard.exceptions import WorkerLostError
 from celery import Celery, Task, signals
 from celery.worker.request import Request
+from kombu import Queue
 from redis.connection import parse_url
 from threadpoolctl import threadpool_limits
 
 from workers.connection import StoreUnavailable, outage
-from workers.lanes import TASK, Lane
+from workers.lanes import LANES, TASK, Lane, celery_queue
 from workers.logs import configure_logs
 from workers.pricing import Pricer
 from workers.steps import Steps
@@ -52,6 +53,8 @@ app = Celery("snell")
 # because Celery's own versions lose a task, or run it twice, when a worker dies.
 app.conf.update(
     accept_content=["json"],
+    # Declaring a queue writes to Redis, so a worker could not start while Redis is full.
+    task_queues=[Queue(celery_queue(lane), no_declare=True) for lane in LANES],
     task_acks_late=False,
     task_ignore_result=True,
     worker_disable_prefetch=True,

@@ -73,6 +73,8 @@ def connect_async(url: str, connections: int) -> redis.asyncio.Redis:
 def check_server(url: str) -> None:
     """Raise `StartupError` unless Snell can keep its jobs on this server."""
     try:
+        if re.match(r"rediss?://[^/?#]*[/?#].*@", url):
+            raise ValueError("part of the password would be taken for the host, and looked up")
         client = connect(url, CONNECT_SECONDS)
     except (ValueError, TypeError):
         raise StartupError(

@@ -98,7 +98,8 @@ def test_in_a_browser_only_the_servers_own_pages_can_submit_or_read(server, chro
     before = server.metric("snell_jobs_submitted_total")
     with ThreadingHTTPServer(("127.0.0.1", 0), _EmptyPage) as other, sync_playwright() as driver:
         threading.Thread(target=other.serve_forever, daemon=True).start()
-        page = driver.chromium.launch(executable_path=chromium_path).new_page()
+        offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+        page = driver.chromium.launch(executable_path=chromium_path, args=offline).new_page()
         page.goto(f"http://127.0.0.1:{other.server_port}")
         other.shutdown()
         assert page.evaluate(attempt, arguments) == [0, 0, 0]

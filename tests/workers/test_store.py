@@ -85,7 +85,7 @@ def test_a_full_server_refuses_new_jobs_and_lets_accepted_ones_end(rig):
     rig.redis.config_set("maxmemory", 1)
     with pytest.raises(StoreUnavailable, match="out of memory"):
         rig.submit()
-    rig.sweep()
+    rig.steps.sweep("main", "test", 1)
     rig.work()
     assert rig.job(id).status == "succeeded"
 
