@@ -91,7 +91,10 @@ def embedded_server(data_dir: Path, max_bytes: int) -> Iterator[Embedded]:
 
 def default_memory() -> int:
     """A quarter of the machine's memory: rewriting the data file can briefly double the use."""
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 4
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(OSError, ValueError):  # A container may have less.
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return memory // 4
 
 
 def _sync_data(folder: Path, closed: threading.Event) -> None:

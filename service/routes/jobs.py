@@ -28,6 +28,10 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 _INLINE_BYTES = 4096
 """A longer body is validated in a thread, where it holds up nobody else."""
 _KEEP_ALIVE_SECONDS = 15.0
+_FOLLOW_UP = {
+    name: {"description": meaning, "required": True, "schema": {"type": "string"}}
+    for name, meaning in [("Location", "The job's path."), ("Retry-After", "Seconds until a poll.")]
+}
 _REQUEST_BODY = {
     "required": True,
     "content": {
@@ -56,6 +60,7 @@ JobId = Annotated[str, Depends(_job_id)]
     response_description="Accepted. Follow `Location` for the result.",
     responses={
         200: {"model": schemas.Job, "description": "The job has ended."},
+        202: {"headers": _FOLLOW_UP},
         **problems(*GUARDED, *READS_BODY, 429),
     },
     openapi_extra={"requestBody": _REQUEST_BODY},
