@@ -64,7 +64,9 @@ class Clock:
         if count > self.most_dates:
             raise refuse(pointer, f"The limit is {self.most_dates} dates")
 
-    def schedule(self, schedule: int | Sequence[When], maturity: float, pointer: str) -> list[float]:
+    def schedule(
+        self, schedule: int | Sequence[When], maturity: float, pointer: str
+    ) -> list[float]:
         """A schedule in order, past times included."""
         self.limit(schedule if isinstance(schedule, int) else len(schedule), pointer)
         if isinstance(schedule, int):

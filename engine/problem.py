@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,11 +43,19 @@ def grid(times: list[float], counts: list[int], jumps: Iterable[float]) -> list[
     dates, jumps = [Date(0.0, False)], set(jumps)
     for (start, end), count in zip(pairwise([0.0, *times]), counts, strict=True):
         if end > start:
-            dates += [Date(start + (end - start) * i / count, True) for i in range(1, count)]
+            dates += [Date(start + (end - start) * (i / count), True) for i in range(1, count)]
         if end in jumps:
             dates.append(Date(end, False))
         dates.append(Date(end, True))
     return dates
+
+
+class Outline(NamedTuple):
+    """After step k the state is near centres[k + 1] + the sum of sds[j] (loadings @ draws[j])."""
+
+    centres: Array  # (dates, rows)
+    sds: Array  # (steps, rows)
+    loadings: Array  # (rows, factors)
 
 
 @dataclass(slots=True)
@@ -103,6 +111,26 @@ class Problem:
     def certain(self) -> bool:
         """Whether all paths are the same."""
         return self.dynamics.certain or self.contract.maturity == 0
+
+    @cached_property
+    def outline(self) -> Outline:
+        """The model to first order in its draws, along its mean path."""
+        probes = np.eye(self.factors, self.factors + 1)
+        centres, sds = [self.dynamics.initial], []
+        loadings = np.zeros((len(centres[0]), self.factors))
+        for k in range(self.steps):
+            move = self.move(k, np.repeat(centres[-1][:, None], self.factors + 1, axis=1), probes)
+            centres.append(move.mean[:, -1])
+            sds.append(move.sd[:, -1])
+            loadings = move.normal[:, :-1] - move.normal[:, -1:]
+        return Outline(np.array(centres), np.array(sds), loadings)
+
+    def aged(self, years: float) -> "Problem":
+        """The same problem `years` later, with the state and the forward curves as they are."""
+        later = Problem(self.dynamics, self.contract, self.dates)
+        k = int(np.argmax(self.lengths > 0))
+        later.spans[k] = self.spans[k]._replace(start=self.spans[k].start + years)
+        return later
 
     def opening(self, paths: int) -> Snapshot:
         """`paths` copies of the present."""

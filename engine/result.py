@@ -74,7 +74,9 @@ class Result(Report):
     lower: Estimate | None = Field(default=None, description="Lower bound, for early exercise.")
     upper: Estimate | None = Field(default=None, description="Upper bound, for early exercise.")
     in_sample: Estimate | None = Field(default=None, description="The training estimate.")
-    converged: bool = Field(description="Whether the tolerance was met; if not, a warning says why.")
+    converged: bool = Field(
+        description="Whether the tolerance was met; if not, a warning says why."
+    )
     paths: int = Field(description="Valuation paths.")
     variance_reduction: float | None = Field(
         default=None,

@@ -4,7 +4,20 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from engine.fields import LIST, OBJECT, NUMBER, TEXT, WHOLE, Count, Flag, Number, Rate, Spec, Time, by_shape
+from engine.fields import (
+    LIST,
+    NUMBER,
+    OBJECT,
+    TEXT,
+    WHOLE,
+    Count,
+    Flag,
+    Number,
+    Rate,
+    Spec,
+    Time,
+    by_shape,
+)
 
 Auto = Literal["auto"]
 Positive = Annotated[Number, Field(gt=0)]

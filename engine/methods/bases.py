@@ -8,7 +8,7 @@ import numpy as np
 from engine.arrays import Array
 from engine.codec import record
 from engine.methods.polynomials import recipe, standardisation
-from engine.problem import Problem, Stage
+from engine.problem import Stage
 
 MOST_FUNCTIONS = 1_000
 
@@ -22,11 +22,6 @@ def _variables(stage: Stage, family: str) -> Array:
         visible = np.sort(visible, axis=0)
     others = [*now.state[assets:], *problem.contract.path_variables(now)]
     return np.vstack([visible, *others]) if others else visible
-
-
-def variable_count(problem: Problem) -> int:
-    """How many variables a textbook basis has."""
-    return len(problem.dynamics.initial) + len(problem.contract.memory)
 
 
 def function_count(family: str, degree: int, variables: int) -> int:

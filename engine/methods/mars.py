@@ -28,7 +28,9 @@ def _axes(stage: Stage, directions: Array) -> tuple[Array, Array, Array]:
     outlook = stage.problem.contract.path_outlook(stage.now, move, stage.then.date)
     axes += [(mean, sd, move.normal[0]) for mean, sd in outlook]
     axes += [(a @ move.mean, *move.along(a[:, None])) for a in directions]
-    mean, sd, normal = (np.array([np.broadcast_to(axis[i], paths) for axis in axes]) for i in range(3))
+    mean, sd, normal = (
+        np.array([np.broadcast_to(axis[i], paths) for axis in axes]) for i in range(3)
+    )
     return mean, np.maximum(sd, 1e-100), normal
 
 

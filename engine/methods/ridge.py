@@ -107,7 +107,9 @@ def _stein_terms(features: Features, move: Move, horizon: float, shocks: list[li
         term = np.einsum("ip,ip->p", shock, slope.gradient)
         if kept:
             v = slope.v * move.sd
-            curve = slope.bend * np.einsum("ip,ip->p", v, v if independent else move.correlation @ v)
+            curve = slope.bend * np.einsum(
+                "ip,ip->p", v, v if independent else move.correlation @ v
+            )
             term -= kept * (np.einsum("ip,ip->p", variance, slope.diagonal) + curve)
         shocks[1].append(term)
 
@@ -210,7 +212,11 @@ class RidgeHedge:
 
 
 def fit_ridge(
-    stages: Sequence[Stage], targets: Sequence[Array], weights: Sequence[Array], sizes: Sequence[int], pulse: Pulse
+    stages: Sequence[Stage],
+    targets: Sequence[Array],
+    weights: Sequence[Array],
+    sizes: Sequence[int],
+    pulse: Pulse,
 ) -> RidgeHedge:
     """Regress the discounted values at the step's end, with root weights for the paths.
 
@@ -219,7 +225,9 @@ def fit_ridge(
     basis = AdaptedBasis.around(stages[0], weights[0], sizes[0])
     first = basis.terms(stages[0])
     regimes = 1 if _features(stages[0]).regime is None else 2
-    costs = tuple(c if s else math.inf for c, s in zip(_features(stages[0]).costs, basis.scale, strict=True))
+    costs = tuple(
+        c if s else math.inf for c, s in zip(_features(stages[0]).costs, basis.scale, strict=True)
+    )
     counts = [
         regimes * (len(recipe(costs, size, _HIGHEST_DEGREE - 2 * depth)) + 1)
         for depth, size in enumerate(sizes[1:])
@@ -236,10 +244,14 @@ def fit_ridge(
         past = np.multiply(terms.basis, weight * ratio, out=rows[: edges[0]], casting="same_kind")
         for shocks, shape, a, b in zip(terms.shocks, shapes, edges, edges[1:], strict=False):
             scaled = (shocks / basis.unit).astype(np.float32)
-            np.multiply(scaled[:, None], past[: shape[1]], out=rows[a:b].reshape(*shape, len(target)))
+            np.multiply(
+                scaled[:, None], past[: shape[1]], out=rows[a:b].reshape(*shape, len(target))
+            )
         equations.add(rows, (target - centre * ratio) * weight / basis.unit)
     solution = equations.solve(_PRIOR, 1e-6)
     level = solution[: edges[0]] * basis.unit
     level[:regimes] += centre
-    parts = [solution[a:b].reshape(shape) for shape, a, b in zip(shapes, edges, edges[1:], strict=False)]
+    parts = [
+        solution[a:b].reshape(shape) for shape, a, b in zip(shapes, edges, edges[1:], strict=False)
+    ]
     return RidgeHedge(basis, level, parts)

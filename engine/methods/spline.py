@@ -106,7 +106,9 @@ class SplineHedge:
             gap = watch.sign * np.maximum(watch.sign * (watch.level - x), 0.0)
             exponent = np.clip(2 * gap * (mean - x) / np.maximum(sd * sd, 1e-150), -600, 600)
             reach = math.sqrt(reach**2 + 2 * max(exponent.max(), 0.0))
-            value -= np.exp(exponent) * spline_mean(mean + 2 * gap, sd, self.knots, self.lines, reach)
+            value -= np.exp(exponent) * spline_mean(
+                mean + 2 * gap, sd, self.knots, self.lines, reach
+            )
         return np.asarray(move.bond * (value + self.floor if self.floor else value))
 
     def evaluate(self, stage: Stage) -> tuple[Array, Array]:

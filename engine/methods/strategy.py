@@ -115,7 +115,9 @@ def walk(
     """Follow the policy along paths, or stop them on the dates `stops`."""
     contract, paths = problem.contract, draws.shape[2]
     now = problem.opening(paths)
-    out = Payout(np.zeros(paths), np.zeros(paths), np.full(paths, problem.steps), np.ones(paths, bool))
+    out = Payout(
+        np.zeros(paths), np.zeros(paths), np.full(paths, problem.steps), np.ones(paths, bool)
+    )
     alive = np.ones(paths, bool)
     discount: Amount = 1.0
     cash: Amount = 0.0

@@ -30,11 +30,11 @@ class Recipe:
     in_the_money_only: bool = True
 
 
-def bytes_a_path(problem: Problem) -> int:
+def bytes_a_path(problem: Problem, steps: int) -> int:
     """The memory that one training path takes: its history, and its regressors at one date."""
     rows = len(problem.dynamics.initial)
     history = 4 * (rows + problem.factors + 1) + 8 * len(problem.contract.memory)
-    return problem.steps * history + 64 * rows + 1_600
+    return steps * history + 64 * rows + 1_600
 
 
 class _Block:
@@ -88,7 +88,9 @@ def _fit_rule(
     basis: AdaptedBasis | TextbookBasis
     if recipe.family != "auto":
         assert recipe.degree is not None
-        basis = TextbookBasis.around(stages[0], weights[0], recipe.family, recipe.degree, recipe.payoff)
+        basis = TextbookBasis.around(
+            stages[0], weights[0], recipe.family, recipe.degree, recipe.payoff
+        )
     elif isinstance(hedge, RidgeHedge) and recipe.degree is None and recipe.payoff:
         basis = hedge.basis
         rule = policies.RegressionRule(basis, hedge.level)

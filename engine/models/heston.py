@@ -95,7 +95,9 @@ class LogEuler(HestonDynamics):
         model, dt, variance = self.model, span.length, state[1]
         bond, growth = self.carry(span)
         normal, correlation = two_factor_normals(draws, model.rho)
-        drift = ((model.kappa * model.theta - model.vol_of_vol**2 / 2) / variance - model.kappa) * dt
+        drift = (
+            (model.kappa * model.theta - model.vol_of_vol**2 / 2) / variance - model.kappa
+        ) * dt
         spread = model.vol_of_vol * np.sqrt(dt / variance)
         # Near zero the drift explodes; no sound step multiplies the variance by more than e^3.
         centre = variance * np.exp(np.minimum(drift, 3.0))

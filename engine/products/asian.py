@@ -70,6 +70,7 @@ class AverageOption(SpotOption):
         self._total = len(self._past) + len(self._fixings)
         self.memory = (math.fsum(map(math.log, self._past) if self._geometric else self._past),)
         self.times = [*self.times, *self._fixings]
+        self.known = not (self._floating or any(self._fixings))
 
     def _count(self, date: Date) -> int:
         done = (bisect_right if date.regular else bisect_left)(self._fixings, date.time)
@@ -125,7 +126,9 @@ class AverageOption(SpotOption):
     def path_outlook(self, now: Snapshot, move: Move, then: Date) -> Sequence[tuple[Array, Array]]:
         """The log of the next average, as if it were geometric over this step."""
         share = 1 - self._count(now.date) / max(self._count(then), 1)
-        return [((1 - share) * np.log(self._so_far(now)) + share * move.mean[0], share * move.sd[0])]
+        return [
+            ((1 - share) * np.log(self._so_far(now)) + share * move.mean[0], share * move.sd[0])
+        ]
 
     def twins(self) -> Sequence[Twin]:
         """The geometric Asian of Kemna and Vorst."""

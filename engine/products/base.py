@@ -68,6 +68,10 @@ class Contract(ABC):
     """The first value of the path state."""
     holder_decides: bool = False
     issuer_decides: bool = False
+    expires: bool = True
+    """Whether what is paid at maturity counts as an exercise."""
+    known: bool = False
+    """Whether the cash flows are fixed already."""
     anytime: bool = False
     """Whether the value depends on the spacing of the grid, even if the model steps exactly."""
     watch: Watch | None = None

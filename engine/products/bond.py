@@ -55,6 +55,8 @@ class Bond(Product):
 class CouponBond(Contract):
     """Coupons are cash flows; a redemption is valued at its notice date in closed form."""
 
+    expires = False
+
     def __init__(self, terms: Bond, clock: Clock, dynamics: RateDynamics) -> None:
         self._dynamics = dynamics
         self.maturity = clock.maturity(terms.maturity)
@@ -91,7 +93,9 @@ class CouponBond(Contract):
         for i, right in enumerate(rights):
             pointer = f"/product/{name}/{i}"
             time = clock.by_maturity(right.time, self.maturity, f"{pointer}/time")
-            notice = time if right.notice is None else clock.years(right.notice, f"{pointer}/notice")
+            notice = (
+                time if right.notice is None else clock.years(right.notice, f"{pointer}/notice")
+            )
             if notice > time:
                 raise refuse(f"{pointer}/notice", "Notice must not come after `time`")
             if notice in found:

@@ -85,7 +85,9 @@ class Sampler:
         if not design.replicated:
             return self.batch(stream, start, points)
         each = (start // REPLICATES, points // REPLICATES)
-        return self._paths(normals(uniforms(design.sequence, self._ranks, key(stream), REPLICATES, *each)))
+        return self._paths(
+            normals(uniforms(design.sequence, self._ranks, key(stream), REPLICATES, *each))
+        )
 
     def batch(self, stream: Stream, start: int, points: int) -> Array:
         """Points from `start` on of a single randomisation."""

@@ -1,0 +1,143 @@
+"""Control variates with closed-form means, sampled when the contract ends."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from engine.arrays import Array, Index
+from engine.models.base import Dynamics
+from engine.models.equity import EquityDynamics
+from engine.problem import Problem, Stage
+from engine.products.base import Contract
+from engine.products.features import Twin
+
+STATIC_CONTROLS = ("geometric", "european", "parity")
+
+
+class Control(Protocol):
+    """A martingale, stopped with the contract so that its mean stays `mean`."""
+
+    mean: float
+
+    def observe(self, stage: Stage, notes: list[Array]) -> None:
+        """Note what `sample` will need of a step."""
+
+    def sample(self, draws: Array, notes: list[Array], stop: Index | None) -> Array:
+        """Its value on each path, on the dates `stop` or at maturity."""
+
+
+def _twins(name: str, contract: Contract) -> list[Twin]:
+    twins = contract.twins()
+    matching = [twin for twin in twins if twin.geometric == (name == "geometric")]
+    # An average has no European in closed form; its geometric twin is the nearest that has.
+    return matching or (list(twins) if name == "european" and contract.holder_decides else [])
+
+
+def obstacle(name: str, dynamics: Dynamics, contract: Contract) -> str | None:
+    """Why that control cannot serve, if it cannot."""
+    if name != "parity":
+        found = _twins(name, contract)
+        return None if found else f"This product has no `{name}` counterpart in closed form"
+    if not contract.linear_part():
+        return "This product has no put-call parity"
+    return "Cash dividends leave the forward without a closed form" if dynamics.jumps else None
+
+
+def build(name: str, problem: Problem) -> Control:
+    """The control of that name."""
+    if name == "parity":
+        return Parity(problem)
+    return TwinControl(problem, _twins(name, problem.contract)[0])
+
+
+def _date_indices(problem: Problem) -> dict[float, int]:
+    return {date.time: k for k, date in enumerate(problem.dates)}
+
+
+class TwinControl:
+    """Options on the exponential of a linear function of the draws.
+
+    That function is the model's outline: exact for Black-Scholes, and merely correlated with the
+    spot otherwise. The mean is exact either way.
+    """
+
+    def __init__(self, problem: Problem, twin: Twin) -> None:
+        centres, sds, loadings = problem.outline
+        assets, dates = problem.dynamics.assets, _date_indices(problem)
+        options = len(next(iter(twin.weights.values())))
+        self._twin, self._centre = twin, np.full(options, twin.offset)
+        later = np.zeros((options, problem.steps + 1, assets))
+        for time, weights in twin.weights.items():
+            self._centre += weights @ centres[dates[time], :assets]
+            later[:, dates[time]] = weights
+        later = np.cumsum(later[:, ::-1], axis=1)[:, -2::-1]
+        self._slopes = (later * sds[:, :assets]) @ loadings[:assets]  # (options, steps, factors)
+        variances = np.pad((self._slopes**2).sum(axis=2), ((0, 0), (0, 1)))
+        self._sd_left = np.sqrt(np.cumsum(variances[:, ::-1], axis=1)[:, ::-1])
+        self.mean = float(self._black(self._centre, self._sd_left[:, 0]))
+
+    def _black(self, centre: Array, sd: Array) -> Array:
+        sign, strike = self._twin.sign, self._twin.strike
+        low = (centre - np.log(max(strike, 1e-300))) / np.maximum(sd, 1e-150)
+        asset = np.exp(centre + sd * sd / 2) * special.ndtr(sign * (low + sd))
+        return np.asarray(sign * (asset - strike * special.ndtr(sign * low)).sum(axis=0))
+
+    def observe(self, stage: Stage, notes: list[Array]) -> None:
+        """The draws are all that it needs."""
+
+    def sample(self, draws: Array, notes: list[Array], stop: Index | None) -> Array:
+        """See `Control.sample`."""
+        if stop is not None:
+            draws = draws * (np.arange(len(draws))[:, None] < stop)[:, None]
+        flat = self._slopes.reshape(len(self._slopes), -1)
+        level = self._centre[:, None] + flat @ draws.reshape(-1, draws.shape[2])
+        if stop is not None:
+            return self._black(level, self._sd_left[:, stop])
+        excess = self._twin.sign * (np.exp(level) - self._twin.strike)
+        return np.asarray(np.maximum(excess, 0.0).sum(axis=0))
+
+
+class Parity:
+    """The spots whose sum, less the strike, is a call less a put."""
+
+    def __init__(self, problem: Problem) -> None:
+        dynamics, contract = problem.dynamics, problem.contract
+        assert isinstance(dynamics, EquityDynamics)
+        growth = [np.zeros(dynamics.assets), *(dynamics.carry(s)[1][:, 0] for s in problem.spans)]
+        forwards = dynamics.spots * np.exp(np.cumsum(growth, axis=0))
+        self._weights, dates = np.zeros(forwards.shape), _date_indices(problem)
+        for time, weights in contract.linear_part().items():
+            self._weights[dates[time]] = weights
+        # What the spots of a date stand for: their own part, and the later ones in the mean.
+        self._stopped = np.cumsum((self._weights * forwards)[::-1], axis=0)[::-1] / forwards
+        self._today = float(self._weights[0] @ dynamics.spots)
+        self._early = contract.holder_decides
+        self.mean = float(self._stopped[0] @ dynamics.spots)
+
+    def observe(self, stage: Stage, notes: list[Array]) -> None:
+        """The first note is the sum so far; the others, the value if stopped on each date."""
+        k, assets = stage.index + 1, self._weights.shape[1]
+        if not notes:
+            notes.append(np.full(stage.then.state.shape[1], self._today))
+        if self._early:
+            notes.append(notes[0] + self._stopped[k] @ stage.then.spots[:assets])
+        if self._weights[k].any():
+            notes[0] += self._weights[k] @ stage.then.spots[:assets]
+
+    def sample(self, draws: Array, notes: list[Array], stop: Index | None) -> Array:
+        """See `Control.sample`."""
+        return notes[0] if stop is None else np.array(notes)[stop, np.arange(len(stop))]
+
+
+def best_weights(values: Array, controls: Sequence[Array]) -> tuple[Array, float]:
+    """The least-squares weights of the controls, and the variance to expect with them."""
+    rows = np.array([values, *controls])
+    rows -= rows.mean(axis=1, keepdims=True)
+    norms = np.linalg.norm(rows[1:], axis=1, keepdims=True)
+    norms[norms == 0] = 1.0
+    weights = np.linalg.lstsq((rows[1:] / norms).T, rows[0], rcond=1e-7)[0] / norms[:, 0]
+    residual, freedom = rows[0] - weights @ rows[1:], len(values) - 1 - len(controls)
+    # Lavenberg and Welch's loss factor: the weights are themselves noisy.
+    return weights, float(residual @ residual) / freedom * (len(values) - 2) / (freedom - 1)

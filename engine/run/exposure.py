@@ -1,0 +1,91 @@
+"""The tasks behind `risk`. Each has its own fit and scenarios, so the error covers both."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.methods import spline
+from engine.methods.risk import RealWorld, steps_until, tail_measures, wealth
+from engine.methods.strategy import Pulse
+from engine.plan import Plan
+from engine.run.bracket import intrinsic_value
+from engine.run.costs import BLOCK_PATHS, Costs
+from engine.run.fitting import fit_strategy, training_blocks
+from engine.run.source import RISK
+from engine.run.state import Batch, Effort, Fit, Round
+from engine.run.tally import Tally
+from engine.sampling.sampler import Design, Sampler
+from engine.trade import Trade
+
+_REPLICATES = 12
+_TAIL_SCENARIOS = 80  # beyond the quantile, in each replicate
+_MOST_SECONDS = 3.0  # for all the fits, above which they are the smallest
+_SPREAD = 1.5  # deviations by which some training paths are pushed towards each tail
+
+
+class Exposure:
+    """Value at risk and expected shortfall, on the grid that priced the trade."""
+
+    def __init__(self, trade: Trade, plan: Plan, priced: Effort) -> None:
+        assert trade.request.risk is not None and trade.horizon is not None
+        self.trade, self.plan, self.risk = trade, plan, trade.request.risk
+        self.problem = trade.through_horizon(priced.refinement)
+        self.steps = steps_until(self.problem, trade.horizon)
+        self.costs = Costs(trade, replace(plan, own_policy=True, training_paths=None))
+        self.effort = Effort(
+            "spline" if spline.applies(self.problem) else "ridge", 1, priced.refinement
+        )
+        if _REPLICATES * self.costs.fit(self.effort) > _MOST_SECONDS:
+            self.effort = replace(self.effort, tier=0)
+        self.scenarios = 1 << math.ceil(
+            math.log2(max(_TAIL_SCENARIOS / (1 - self.risk.level), 4_096))
+        )
+
+    def round(self) -> Round:
+        """All the replicates."""
+        paths = (
+            self.costs.paths(self.effort, self.scenarios) * (self.steps + 1) / self.problem.steps
+        )
+        work = _REPLICATES * (self.costs.fit(self.effort) + paths)
+        return Round("risk", self.effort, work, optional=False, points=_REPLICATES)
+
+    def _training(self, fit: Fit, stream: tuple[int, ...]) -> Iterator[tuple[Array, Array | None]]:
+        problem, before = self.problem, self.problem.lengths[: self.steps]
+        direction = problem.outline.loadings[: problem.dynamics.assets].sum(axis=0)
+        shift = np.zeros((problem.steps, problem.factors))
+        shift[: self.steps] = np.outer(np.sqrt(before), direction)
+        shift *= _SPREAD / (np.linalg.norm(shift) or 1.0)
+        plain = replace(self.plan, sampler="pseudo", construction="sequential")
+        for draws, _ in training_blocks(problem, plain, fit, stream):
+            centre, *tails = np.array_split(
+                draws, [draws.shape[2] // 2, draws.shape[2] * 3 // 4], axis=2
+            )
+            yield from [(centre, None), (tails[0], shift), (tails[1], -shift)]
+
+    def replicate(self, index: int, pulse: Pulse) -> Batch:
+        """One task."""
+        problem, effort, risk = self.problem, self.effort, self.risk
+        stream = (self.trade.request.seed or 0, RISK, index)
+        paths = self.costs.training_paths(effort) if effort.martingale == "ridge" else 0
+        recipe = replace(
+            self.plan.recipe, martingale=effort.martingale, family="auto", degree=None, payoff=True
+        )
+        fit = Fit(effort, recipe, [], paths, None, {})
+        strategy = fit_strategy(problem, fit, self._training(fit, (*stream, 0)), pulse)
+        today = max(strategy.in_sample, intrinsic_value(self.trade))
+
+        dimensions = self.steps * problem.factors
+        design = Design("sobol", "bridge") if dimensions <= 4_096 else Design()
+        sampler = Sampler(design, problem.lengths[: self.steps], problem.factor_variances)
+        world, losses = RealWorld(problem, risk.drift), []
+        size = min(BLOCK_PATHS, max((1 << 21) // dimensions, 64))
+        for first in range(0, self.scenarios, size):
+            pulse()
+            draws = sampler.batch((*stream, 1), first, min(size, self.scenarios - first))
+            losses.append(risk.quantity * (today - wealth(world, strategy, draws)))
+        measures = np.array(tail_measures(np.concatenate(losses), risk.level))[:, None]
+        columns = dict(zip(("value_at_risk", "expected_shortfall"), measures, strict=True))
+        return Batch(Tally.of(columns, self.scenarios, False, np.empty(0)))

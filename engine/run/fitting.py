@@ -1,0 +1,179 @@
+"""Fits a method on paths of its own: the drift, the martingale and policy, the control weights."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.methods import importance, spline
+from engine.methods.array_rqmc import default_sort, sorted_draws
+from engine.methods.controls import best_weights
+from engine.methods.particles import Landscape, find_particles
+from engine.methods.strategy import Pulse, Strategy
+from engine.methods.training import Recipe, train
+from engine.plan import Plan
+from engine.problem import Problem
+from engine.run.costs import BLOCK_PATHS, Costs, knots, ridge_sizes
+from engine.run.source import PILOT, SEARCH, TRAINING, centres_of
+from engine.run.state import Drift, Effort, Fit
+from engine.run.valuation import Valuation
+from engine.sampling.sampler import Design, Sampler, Stream, key
+from engine.trade import Trade
+
+_PILOT_PATHS = 1_024
+_GLANCE_PATHS = 128
+_OFTEN = 0.1  # the share of paths that pay, above which a martingale needs no drift
+_WIDE = 1.0  # the deviation of a log spot above which rare paths carry much of the value
+_WORTHWHILE = 1.2  # the fall in variance that justifies one more control
+
+
+def first_effort(trade: Trade, plan: Plan) -> Effort:
+    """The cheapest fit that honours the plan."""
+    problem, kind = trade.ladder(0).problems[0], plan.martingale
+    if trade.certain:
+        return Effort("none")
+    if kind == "martingale":
+        kind = "spline" if spline.applies(problem) else "ridge"
+    elif kind == "auto":
+        kind = "spline" if problem.steps > 1 and spline.applies(problem) else "none"
+    tier = 0
+    if plan.training_paths and kind == "ridge":
+        tier = min(max((plan.training_paths.bit_length() - 13) // 2, 0), 3)
+    return Effort(kind, tier)
+
+
+def fit_method(trade: Trade, plan: Plan, effort: Effort, earlier: Fit | None, pulse: Pulse) -> Fit:
+    """The fit. The drift of an `earlier` one serves again."""
+    costs, ladder = Costs(trade, plan), trade.ladder(effort.refinement)
+    recipe = replace(plan.recipe, martingale=effort.martingale)
+    if trade.certain and trade.early:  # a constant is the exact continuation value
+        recipe = Recipe("none", "lsm", "monomial", 0, payoff=False, in_the_money_only=False)
+    drift = earlier.drift if earlier else _find_drift(trade, plan, effort, pulse)
+    paths = costs.training_paths(effort) if costs.trains(effort) else 0
+    fit = Fit(effort, recipe, [], paths, drift, {})
+    stream = (trade.request.seed or 0, TRAINING, effort.stream)
+    strategies = [
+        fit_strategy(problem, fit, training_blocks(problem, plan, fit, stream), pulse)
+        for problem in ladder.problems
+    ]
+    fit = replace(fit, strategies=strategies)
+    if trade.certain:
+        return fit
+    doubtful = drift is not None and drift.method == "doubtful"
+    if doubtful and drift is not None:
+        fit = replace(fit, drift=replace(drift, method="sample_average"))
+    candidates = [fit, replace(fit, drift=None)] if doubtful else [fit]
+    if not (plan.controls or doubtful):
+        return fit
+    return min((_pilot(trade, plan, each, pulse) for each in candidates), key=lambda p: p[0])[1]
+
+
+def fit_strategy(
+    problem: Problem, fit: Fit, blocks: Iterator[tuple[Array, Array | None]], pulse: Pulse
+) -> Strategy:
+    """The martingale and policy on one grid."""
+    tier, given = fit.effort.tier, None
+    if fit.effort.martingale == "spline":
+        given = spline.fit_spline(problem, knots(tier), pulse)
+    if not fit.training_paths:
+        return given or Strategy.empty(problem)
+    return train(problem, fit.recipe, ridge_sizes(tier), blocks, pulse, given)
+
+
+def training_blocks(
+    problem: Problem, plan: Plan, fit: Fit, stream: Stream
+) -> Iterator[tuple[Array, Array | None]]:
+    """Blocks of draws, each with the drift under which its paths are to run."""
+    paths, shifts = fit.training_paths, None
+    if fit.drift:  # the policy must be known on the way to the payoff as well as there
+        centres = importance.defensive(fit.drift.centres)
+        shifts = centres @ importance.drift_basis(problem, fit.drift.modes).T
+        shifts = shifts.reshape(-1, problem.steps, problem.factors)
+    dimensions = problem.steps * problem.factors
+    size = min(BLOCK_PATHS, max((1 << 22) // dimensions, 256))
+    if shifts is not None:
+        size = min(size, -(-paths // len(shifts)))
+    whole = None
+    if plan.construction == "array":
+        sort = default_sort(problem) if plan.sort == "auto" else plan.sort
+        whole = sorted_draws(problem, None, plan.sampler, sort, stream, paths)
+    sampler = Sampler(
+        Design(plan.sampler, plan.construction), problem.lengths, problem.factor_variances
+    )
+    for i, first in enumerate(range(0, paths, size)):
+        count = min(size, paths - first)
+        draws = (
+            sampler.batch(stream, first, count)
+            if whole is None
+            else whole[..., first : first + count]
+        )
+        yield draws, None if shifts is None else shifts[-1 - i % len(shifts)]
+
+
+def _find_drift(trade: Trade, plan: Plan, effort: Effort, pulse: Pulse) -> Drift | None:
+    """A drift whose method is `doubtful` is kept only if the pilot run finds that it helps."""
+    if plan.importance == "none" or trade.certain:
+        return None
+    problems = trade.ladder(effort.refinement).problems
+    problem, auto = problems[len(problems) // 2], plan.importance == "auto"
+    rng = np.random.default_rng(key((trade.request.seed or 0, SEARCH)))
+    if auto and effort.martingale != "none":
+        glance = rng.standard_normal((problem.steps, problem.factors, _GLANCE_PATHS))
+        often = np.mean(importance.potential(problem, glance, _OFTEN) > 0) > _OFTEN
+        if often and (effort.martingale == "spline" or _deviation(problem) < _WIDE):
+            return None
+
+    def payoff(draws: Array) -> Array:
+        pulse()
+        return importance.potential(problem, draws.reshape(problem.steps, problem.factors, -1))
+
+    modes = importance.mode_count(problems[-1])
+    land = Landscape(payoff, importance.drift_basis(problem, modes), rng)
+    particles = find_particles(land)
+    if particles is None:
+        return None if auto else Drift(plan.importance, np.zeros((1, land.basis.shape[1])), modes)
+    if not auto:
+        theta = importance.named_drift(plan.importance, land, particles, plan.training_paths)
+        return Drift(plan.importance, theta[None], modes)
+    # A pilot without the drift cannot see the variance of a rare payoff, so it gets no say.
+    sure = particles.rare or effort.martingale != "none"
+    return Drift(
+        "sample_average" if sure else "doubtful", importance.mixture(particles, rng), modes
+    )
+
+
+def _deviation(problem: Problem) -> float:
+    sds = problem.outline.sds[:, : problem.dynamics.assets]
+    return float(np.linalg.norm(sds, axis=0).max())
+
+
+def _pilot(trade: Trade, plan: Plan, fit: Fit, pulse: Pulse) -> tuple[float, Fit]:
+    """The fit with its control weights, and the variance for each path to expect of it.
+
+    The weights are fitted on the independent units, as the error is; and on other paths than the
+    price, which they therefore cannot bias.
+    """
+    valuation = Valuation(trade, plan, replace(fit, controls=dict.fromkeys(plan.controls, 0.0)))
+    source, parts = valuation.source, []
+    paths = min(plan.training_paths or _PILOT_PATHS, 1 << 16)
+    points = source.design.grain if source.design.batch else source.points_for(paths)
+    for block in source.blocks(range(max(points, 16))):
+        pulse()
+        walks = valuation.walks(*source.draw(valuation.stream(PILOT), block, centres_of(fit)))
+        rows = [valuation.estimator.columns(walks)["value"], *walks.controls]
+        parts.append(rows if source.design.batch else [source.by_unit(row) for row in rows])
+    values, *samples = np.mean(parts, axis=0) if source.design.replicated else np.hstack(parts)
+    if not np.isfinite([values, *samples]).all():
+        raise FloatingPointError
+    everything = tuple(range(len(samples)))
+    choices = {(), *((i,) for i in everything), everything} if plan.free else {everything}
+    found = []
+    for choice in sorted(choices):
+        weights, variance = best_weights(values, [samples[i] for i in choice])
+        named = {
+            plan.controls[i]: weight for i, weight in zip(choice, weights.tolist(), strict=True)
+        }
+        found.append((variance * _WORTHWHILE ** len(choice), named))
+    variance, named = min(found, key=lambda each: each[0])
+    return variance / len(values) * points * source.copies, replace(fit, controls=named)

@@ -1,0 +1,325 @@
+"""The run as a state machine. Whoever drives it decides where each task executes."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any, Literal
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from engine.codec import decode, encode
+from engine.errors import PricingError
+from engine.limits import Limits
+from engine.methods.strategy import Pulse
+from engine.plan import make_plan
+from engine.request import Request
+from engine.result import Progress, Result
+from engine.run import report
+from engine.run.bracket import Bracket, bracket
+from engine.run.exposure import Exposure
+from engine.run.fitting import fit_method
+from engine.run.sensitivities import Sensitivities
+from engine.run.state import Attempt, Batch, Fit, Outcome, Round, State, Stop
+from engine.run.steering import Steering
+from engine.run.tally import merged
+from engine.run.valuation import Valuation
+from engine.trade import Trade
+
+_ACCEPTED = Limits(sys.maxsize, sys.maxsize, sys.maxsize, math.inf, sys.maxsize)
+"""The limits were applied when the request was parsed."""
+_GREEK_SHARE = 3.0  # of the price's work that the Greeks may take, beyond what accuracy needs
+_PHASES: dict[str, Literal["training", "valuation", "bounding"]] = {
+    "fit": "training",
+    "nested": "bounding",
+}
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  # it brings a BLAS of its own, which must be found too
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def _numerics() -> Iterator[None]:
+    """One BLAS thread keeps the digits the same everywhere. Overflow is caught in the tallies."""
+    try:
+        with _blas().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+            yield
+    except (FloatingPointError, OverflowError, np.linalg.LinAlgError):
+        detail = "the volatility or the rates are too large for this maturity"
+        raise PricingError(f"The simulated values overflow: {detail}") from None
+
+
+class _Context:
+    """What follows from the request alone, and the tasks of its latest fit."""
+
+    def __init__(self, request: Request, budget: float) -> None:
+        self.trade = Trade(request, _ACCEPTED)
+        self.plan = make_plan(self.trade)
+        # Greeks and risk come after the price, which must leave them time.
+        self.deadline = budget / 2 if request.greeks or request.risk else budget
+        self.steering = Steering(self.trade, self.plan, self.deadline)
+        self._valuation: Valuation | None = None
+        self._greeks: Sensitivities | None = None
+
+    def valuation(self, fit: Fit) -> Valuation:
+        if self._valuation is None or self._valuation.fit.effort != fit.effort:
+            self._valuation = Valuation(self.trade, self.plan, fit)
+        return self._valuation
+
+    def greeks(self, fit: Fit) -> Sensitivities:
+        self._greeks = self._greeks or Sensitivities(self.trade, self.plan, fit)
+        return self._greeks
+
+    def bracket(self, attempt: Attempt) -> Bracket:
+        return bracket(self.trade, self.plan, attempt)
+
+
+class Run:
+    """A run before one of its rounds. It is immutable: `advance` returns the next."""
+
+    def __init__(self, context: _Context, state: State, result: Result | None = None) -> None:
+        self._context, self._state = context, state
+        self.result = result
+        self.tasks = state.round.tasks
+        self.work = state.round.work
+        """Estimated seconds on one core for the whole round."""
+        self.optional = state.round.optional
+        """Whether the round may be cut short when time is up."""
+
+    @classmethod
+    def start(cls, request: Request, budget: float) -> "Run":
+        """The run of a seeded request that may work for `budget` seconds."""
+        with _numerics():
+            context = _Context(request, budget)
+            text = request.model_dump_json(exclude_unset=True)
+            return cls(context, State(text, budget, context.steering.opening()))
+
+    def dumps(self) -> bytes:
+        """Bytes from which another process can go on."""
+        return encode(self._state)
+
+    @classmethod
+    def loads(cls, data: bytes) -> "Run":
+        """The inverse of `dumps`. Raises `StaleState` on bytes from another build."""
+        state: State = decode(data)
+        with _numerics():
+            return cls(
+                _Context(Request.model_validate(json.loads(state.request)), state.budget), state
+            )
+
+    def execute(self, index: int, pulse: Pulse = lambda: None) -> Outcome:
+        """One task of the round. `pulse` is called often, and raises to abandon it."""
+        context, round, attempt = self._context, self._state.round, self._state.current
+        with _numerics():
+            if round.kind == "fit":
+                return fit_method(
+                    context.trade,
+                    context.plan,
+                    round.effort,
+                    attempt.fit if attempt else None,
+                    pulse,
+                )
+            assert attempt is not None
+            fit, points = attempt.fit, round.share(index)
+            if round.kind == "value":
+                return context.valuation(fit).value(points, pulse, fit)
+            if round.kind == "greeks":
+                return context.greeks(fit).value(points, pulse)
+            if round.kind == "risk":
+                return Exposure(context.trade, context.plan, fit.effort).replicate(index, pulse)
+            assert attempt.value is not None
+            noise = attempt.value.error("value") * math.sqrt(attempt.value.paths)
+            return context.valuation(fit).nested(points, pulse, noise)
+
+    def advance(
+        self, outcomes: Sequence[Outcome | None], seconds: float, cpu_seconds: float
+    ) -> "Run":
+        """Take in the round's outcomes, None for any that was cut, and the time used so far."""
+        context, cut = self._context, any(outcome is None for outcome in outcomes)
+        with _numerics():
+            state = _absorb(self._state, outcomes)
+            if state.priced_for is None:
+                state, step = self._towards_price(state, cut or seconds >= context.deadline, cut)
+                if isinstance(step, Round):
+                    return Run(context, replace(state, round=step))
+                state = replace(self._best(state), priced_for=state.spent, reason=step.reason)
+            attempt = state.current
+            assert attempt is not None
+            extra = self._towards_extras(state, attempt, cut or seconds >= state.budget)
+            if extra:
+                return Run(context, replace(state, round=extra))
+            source = context.valuation(attempt.fit).source
+            greeks = context.greeks(attempt.fit) if context.trade.request.greeks else None
+            return Run(
+                context,
+                state,
+                report.result(
+                    context.trade, context.plan, state, source, greeks, seconds, cpu_seconds
+                ),
+            )
+
+    def _towards_price(self, state: State, late: bool, cut: bool) -> tuple[State, Round | Stop]:
+        steering, attempt, earlier = self._context.steering, state.current, state.earlier
+        assert attempt is not None
+        if cut:
+            return state, Stop("time_limit")
+        if (
+            attempt.value
+            and earlier
+            and earlier.fit.effort.refinement == attempt.fit.effort.refinement
+        ):
+            if steering.remaining(earlier) < steering.remaining(attempt) < math.inf or (
+                earlier.fit.effort.martingale == "none"
+                and steering.remaining(earlier) < steering.remaining(attempt)
+            ):
+                state, attempt = (
+                    replace(state, current=earlier, earlier=attempt, exhausted=True),
+                    earlier,
+                )
+        step = steering.next(state, self._context.valuation(attempt.fit).source)
+        if isinstance(step, Stop) or not (late and step.optional):
+            return self._with_fraction(state, attempt), step
+        return state, Stop("time_limit")
+
+    def _with_fraction(self, state: State, attempt: Attempt) -> State:
+        steering, fraction = self._context.steering, 0.0
+        if attempt.value and steering.accuracy.paths:
+            fraction = attempt.value.paths / steering.accuracy.paths
+        elif attempt.value:
+            fraction = state.spent / min(state.spent + steering.remaining(attempt), steering.budget)
+        return replace(state, fraction=min(max(fraction, state.fraction), 0.99))
+
+    def _best(self, state: State) -> State:
+        """The state with the attempt whose interval is narrowest as its current one."""
+        valued = [each for each in (state.current, state.earlier) if each and each.value]
+        if len(valued) > 1:
+            valued.sort(key=lambda each: self._context.bracket(each).half_width)
+        return replace(state, current=valued[0], earlier=None) if valued else state
+
+    def _towards_extras(self, state: State, attempt: Attempt, late: bool) -> Round | None:
+        context = self._context
+        request = context.trade.request
+        if request.risk and state.risk is None:
+            return Exposure(context.trade, context.plan, attempt.fit.effort).round()
+        if not request.greeks or (state.greeks and late):
+            return None
+        found = context.bracket(attempt)
+        return None if found.exercised else _greek_round(context, state, attempt, found)
+
+    @cached_property
+    def progress(self) -> Progress:
+        """Where the run stands, with its best estimate."""
+        if self.result:
+            done = self.result
+            return Progress(
+                phase="done", fraction=1, paths=done.paths, price=done.price, interval=done.interval
+            )
+        state = self._state
+        phase, attempt = _PHASES.get(state.round.kind, "valuation"), self._best(state).current
+        if attempt is None or attempt.value is None:
+            return Progress(phase=phase, fraction=state.fraction)
+        found = self._context.bracket(attempt)
+        return Progress(
+            phase=phase,
+            fraction=state.fraction,
+            paths=attempt.value.paths,
+            price=found.price,
+            interval=(found.low, found.high),
+        )
+
+
+def _absorb(state: State, outcomes: Sequence[Outcome | None]) -> State:
+    kind, attempt = state.round.kind, state.current
+    state = replace(state, spent=state.spent + state.round.work)
+    if isinstance(outcomes[0], Fit):
+        return replace(state, current=Attempt(outcomes[0]), earlier=attempt)
+    batches = [outcome for outcome in outcomes if isinstance(outcome, Batch)]
+    if attempt is None or not batches:
+        return state
+    tallies = [batch.tally for batch in batches]
+    if kind == "greeks":
+        return replace(state, greeks=merged([state.greeks, *tallies]))
+    if kind == "risk":
+        return replace(state, risk=merged(tallies))
+    if kind == "nested":
+        return replace(state, current=replace(attempt, nested=merged([attempt.nested, *tallies])))
+    fit, learned = attempt.fit, [batch.learned for batch in batches if batch.learned is not None]
+    if learned and fit.drift:
+        fit = replace(fit, drift=replace(fit.drift, centres=np.mean(learned, axis=0)))
+    return replace(
+        state, current=replace(attempt, fit=fit, value=merged([attempt.value, *tallies]))
+    )
+
+
+def _greek_round(context: _Context, state: State, attempt: Attempt, found: Bracket) -> Round | None:
+    assert attempt.value is not None and state.priced_for is not None
+    greeks, steering = context.greeks(attempt.fit), context.steering
+    source, scenarios, accuracy = greeks.source, len(greeks.bumps) + 1, steering.accuracy
+    done = state.greeks.paths // source.copies if state.greeks else 0
+    share = int(attempt.value.paths * min(_GREEK_SHARE / scenarios, 1.0))
+    if accuracy.paths:
+        points = source.points_for(max(share, 64)) - done
+    elif state.greeks is None:
+        points = source.points_for(
+            steering.first_paths(attempt.fit.effort) // 2 + 64 * context.trade.certain
+        )
+    else:
+        shortfall = greeks.shortfall(state.greeks, accuracy.tolerance(found.price))
+        spent = state.spent - state.priced_for
+        allowed = max(
+            _GREEK_SHARE * state.priced_for,
+            context.deadline / 2 * (context.trade.dynamics.assets == 1),
+        )
+        points = done if shortfall > 1 and 2 * spent < allowed else 0
+    if points <= 0:
+        return None
+    round = steering.sampling("greeks", state, source, done, points, scenarios)
+    refits = sum(map(greeks.refits, greeks.bumps)) * steering.costs.fit(attempt.fit.effort)
+    return replace(round, work=round.work + (0 if done else refits))
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def complete(request: Request, budget: float) -> Result:
+    """Run a seeded request in this process."""
+    began, cpu_began = time.perf_counter(), time.process_time()
+    run = Run.start(request, budget)
+
+    def pulse() -> None:
+        if run.optional and time.perf_counter() - began > budget:
+            raise _OutOfTime
+
+    while run.result is None:
+        outcomes: list[Outcome | None] = [None] * run.tasks
+        try:
+            for index in range(run.tasks):
+                outcomes[index] = run.execute(index, pulse)
+        except _OutOfTime:
+            pass
+        run = run.advance(outcomes, time.perf_counter() - began, time.process_time() - cpu_began)
+    return run.result
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the cache, by pricing small trades."""
+    market = {"type": "black_scholes", "volatility": 0.2, "rate": 0.05}
+    terms = {"right": "put", "strike": 100, "maturity": 1}
+    early = {**terms, "exercise": {"style": "bermudan", "dates": 2}}
+    for spot, product in (
+        (100, {"type": "vanilla", **early}),
+        ([100, 100], {"type": "basket", "aggregate": "min", **early}),
+        (100, {"type": "asian", "fixings": 2, **terms, "strike": 50}),
+    ):
+        request = {"model": {**market, "spot": spot}, "product": product, "accuracy": {"paths": 64}}
+        complete(Request.model_validate({**request, "seed": 0}), math.inf)

@@ -1,0 +1,108 @@
+"""The draws of a run's valuation paths, and their grouping into independent units."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.methods.array_rqmc import default_sort, sorted_draws
+from engine.methods.importance import defensive, drift_basis
+from engine.plan import Plan
+from engine.run.costs import BLOCK_PATHS
+from engine.run.state import Fit
+from engine.sampling.drift import expand
+from engine.sampling.sampler import REPLICATES, Design, Sampler, Stream
+from engine.trade import Trade
+
+# What each stream of a seed is for.
+SEARCH, TRAINING, PILOT, VALUE, NESTED, GREEKS, RISK = range(7)
+
+_BLOCK_DRAWS = 1 << 21
+_BATCH = 1_024
+_LARGEST_ARRAY_DRAWS = 1 << 23
+
+
+def _floor_power(count: float) -> int:
+    return 1 << max(int(count), 1).bit_length() - 1
+
+
+def centres_of(fit: Fit) -> Array | None:
+    """The mixture that valuation draws from."""
+    if fit.drift is None:
+        return None
+    return fit.drift.centres if fit.effort.martingale == "none" else defensive(fit.drift.centres)
+
+
+class Source:
+    """A point is one draw of the sampler; it becomes `copies` paths by mirroring and shifting."""
+
+    def __init__(self, trade: Trade, plan: Plan, fit: Fit) -> None:
+        self.plan, self.fit = plan, fit
+        self.problem = problem = trade.ladder(fit.effort.refinement).problems[0]
+        centres = centres_of(fit)
+        self.basis = drift_basis(problem, fit.drift.modes) if fit.drift else np.empty((0, 0))
+        self.adaptive = fit.drift is not None and fit.drift.method == "adaptive"
+        self.copies = (1 + plan.antithetic) * (1 if centres is None else len(centres))
+        dimensions = problem.steps * problem.factors
+        cheap = fit.effort.martingale == "none" and not self.adaptive
+        paths = min(BLOCK_PATHS * (4 if cheap else 1), max(_BLOCK_DRAWS // dimensions, 256))
+        batch = self._batch(trade.request.accuracy.paths, dimensions, paths)
+        self.design = Design(plan.sampler, plan.construction, plan.moment_matching, batch)
+        self.block_points = max(_floor_power(paths / self.copies), self.design.grain)
+        self.sort = default_sort(problem) if plan.sort == "auto" else plan.sort
+        self._sampler = Sampler(self.design, problem.lengths, problem.factor_variances)
+
+    def _batch(self, wanted: int | None, dimensions: int, block: int) -> int:
+        """The points that are drawn together, if they are not independent one by one."""
+        array = self.plan.construction == "array"
+        # A drift learnt from one part of a sequence would not be independent of the rest.
+        if not (
+            array or self.plan.moment_matching or (self.adaptive and self.plan.sampler != "pseudo")
+        ):
+            return 0
+        size = wanted / self.copies / REPLICATES if wanted else _BATCH
+        return _floor_power(
+            np.clip(
+                size,
+                16,
+                max(_LARGEST_ARRAY_DRAWS // dimensions if array else block / self.copies, 16),
+            )
+        )
+
+    def points_for(self, paths: int) -> int:
+        """The fewest points that give so many paths and an honest error."""
+        design = self.design
+        units = max(-(-paths // (self.copies * design.grain)), 8 if design.batch else 2)
+        if design.replicated:  # a sequence is even only on long runs of a power of two
+            run = 1 << max(units.bit_length() - 4, 0)
+            units = -(-units // run) * run
+        return units * design.grain
+
+    def blocks(self, points: range) -> Iterator[range]:
+        """`points`, cut into blocks."""
+        for first in range(points.start, points.stop, self.block_points):
+            yield range(first, min(first + self.block_points, points.stop))
+
+    def draw(
+        self, stream: Stream, block: range, centres: Array | None
+    ) -> tuple[Array, Array | None]:
+        """The block's paths and their likelihood ratios."""
+        if self.plan.construction == "array":
+            size, policy = self.design.batch, self.fit.strategies[0]
+            arrays = [
+                sorted_draws(self.problem, policy, self.plan.sampler, self.sort, (*stream, i), size)
+                for i in block[::size]
+            ]
+            draws = np.concatenate(arrays, axis=2)
+        else:
+            draws = self._sampler.draw(stream, block.start, len(block))
+        return expand(
+            draws, self.plan.antithetic, None if centres is None else centres @ self.basis.T
+        )
+
+    def by_unit(self, values: Array) -> Array:
+        """The mean of each independent unit, from one value a path."""
+        if self.copies > 1:
+            values = values.reshape(self.copies, -1).mean(axis=0)
+        units = self.design.units(len(values))
+        return values if units == len(values) else values.reshape(units, -1).mean(axis=1)

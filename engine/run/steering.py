@@ -1,0 +1,204 @@
+"""Decides what narrows the interval most for its cost: paths, a larger fit, a finer grid or the
+nested bound. It stops when the tolerance is met, or when nothing can help."""
+
+import math
+from dataclasses import replace
+
+from engine.plan import Plan
+from engine.run.bracket import Bracket, bracket
+from engine.run.costs import Costs
+from engine.run.fitting import first_effort
+from engine.run.source import Source
+from engine.run.state import Attempt, Effort, Round, State, Stop
+from engine.run.valuation import INNER_PATHS
+from engine.trade import Trade
+
+_TASK_SECONDS = 0.1
+_ROUND_SECONDS = 0.6  # at least; progress is reported between rounds
+_ROUND_SHARE = 0.4  # of the work so far, so that a long run keeps many workers busy
+_MOST_TASKS = 2_048
+_FEWEST_OUTER_PATHS = 512
+_SAFETY = 1.15  # on the paths that seem needed, so that a run seldom stops on a lucky low error
+_HOPELESS = 0.15  # noise below this share of the half-width's floor is not worth reducing
+# The share of the variance that the next larger fit is expected to leave.
+_VARIANCE_LEFT = {"spline": 0.08, "ridge": 0.4, "none": 0.2}
+
+
+class Steering:
+    """Chooses the rounds that lead to the price. It never reads the clock."""
+
+    def __init__(self, trade: Trade, plan: Plan, budget: float) -> None:
+        self.trade, self.plan, self.budget = trade, plan, budget
+        self.costs = Costs(trade, plan)
+        self.accuracy = trade.request.accuracy
+
+    def opening(self) -> Round:
+        """The first fit. With a fixed number of paths it is the only one, and is sized to them."""
+        effort, paths = first_effort(self.trade, self.plan), self.accuracy.paths
+        while paths and effort.martingale in ("spline", "ridge") and self.costs.can_grow(effort):
+            larger = replace(effort, tier=effort.tier + 1)
+            valuation = min(self.costs.paths(effort, paths), self.budget / 2)
+            if self.costs.fit(larger) > valuation or effort.tier == (
+                1 if effort.martingale == "spline" else 2
+            ):
+                break
+            effort = larger
+        return Round("fit", effort, self.costs.fit(effort), optional=False)
+
+    def first_paths(self, effort: Effort) -> int:
+        """Enough for the error estimate to be trusted."""
+        if self.trade.certain:
+            return 2
+        if effort.martingale == "spline":
+            return 1_024
+        return 8_192 if self.plan.sampler == "pseudo" and effort.martingale == "none" else 4_096
+
+    def sampling(
+        self, kind: str, state: State, source: Source, start: int, points: int, walks: int = 1
+    ) -> Round:
+        """A round of `points`, or of as many as keep it short, each walked `walks` times."""
+        effort, block = source.fit.effort, source.block_points
+        a_block = walks * self.costs.paths(effort, block * source.copies)
+        allowed = max(_ROUND_SECONDS, _ROUND_SHARE * state.spent) / a_block
+        width = block << max(int(_TASK_SECONDS / a_block), 1).bit_length() - 1
+        most = block << max(int(allowed), 1).bit_length() - 1
+        fewest = source.points_for(min(self.first_paths(effort), 1_024))
+        points = min(points, max(min(most, width * _MOST_TASKS), fewest))
+        work = walks * self.costs.paths(effort, points * source.copies)
+        return Round(
+            kind, effort, work, start > 0 or state.earlier is not None, start, points, width
+        )
+
+    def next(self, state: State, source: Source) -> Round | Stop:
+        """What follows the last round of `state.current`."""
+        attempt = state.current
+        assert attempt is not None
+        effort, fixed = attempt.fit.effort, self.accuracy.paths
+        done = attempt.value.paths // source.copies if attempt.value else 0
+        wanted = source.points_for(fixed or self.first_paths(effort))
+        if source.design.batch and not fixed:
+            wanted = max(wanted, 16 * source.design.batch)
+        if done < wanted and (fixed or not done):
+            return self.sampling("value", state, source, done, wanted - done)
+        if self.plan.dual == "nested" and attempt.nested is None and not self.trade.certain:
+            outer = min(max((fixed or 0) // 32, _FEWEST_OUTER_PATHS), 1 << 16)
+            return replace(self._nested(state, attempt, outer), optional=state.earlier is not None)
+        found = bracket(self.trade, self.plan, attempt)
+        tolerance = self.accuracy.tolerance(found.price)
+        if fixed or found.half_width <= tolerance:
+            return Stop()
+        return self._escalation(state, attempt, found, tolerance) or self._more(
+            state, source, found, tolerance
+        )
+
+    def remaining(self, attempt: Attempt) -> float:
+        """The work that more paths alone would need to meet the tolerance."""
+        assert attempt.value is not None
+        found = bracket(self.trade, self.plan, attempt)
+        room = self.accuracy.tolerance(found.price) - found.floor
+        if room <= 0:
+            return math.inf
+        growth = max(self._growth(attempt, found.noise / room) - 1, 0.0)
+        return growth * attempt.value.paths * self.costs.path(attempt.fit.effort)
+
+    def _growth(self, attempt: Attempt, fall: float) -> float:
+        """How many times the paths make the error `fall` times smaller."""
+        even = self.plan.sampler != "pseudo" and attempt.fit.effort.martingale == "none"
+        return float(min(fall, 1e9) ** (1.5 if even else 2.0))
+
+    def _refit(self, state: State, effort: Effort) -> Round | None:
+        work = self.costs.fit(effort)
+        # It is of no use without the time to value it.
+        needed = 1.5 * work + self.costs.paths(effort, self.first_paths(effort))
+        return Round("fit", effort, work, True) if needed < self.budget - state.spent else None
+
+    def _larger(self, state: State, effort: Effort) -> Round | None:
+        if state.exhausted or self.trade.certain:
+            return None
+        if effort.martingale == "none" and self.plan.martingale == "auto":
+            return self._refit(state, replace(effort, martingale="ridge"))
+        if not self.costs.can_grow(effort):
+            return None
+        return self._refit(state, replace(effort, tier=effort.tier + 1))
+
+    def can_refine(self, effort: Effort, times: int = 1) -> bool:
+        """Whether the grid may be made so many times twice as fine."""
+        free = self.trade.stepped and self.trade.request.method.steps == "auto"
+        return free and self.trade.steps(effort.refinement + times) <= self.plan.most_steps
+
+    def _finer(self, state: State, effort: Effort, excess: float) -> Round | None:
+        for times in (2, 1) if excess > 3 else (1,):
+            finer = replace(effort, refinement=effort.refinement + times)
+            if self.can_refine(effort, times) and (found := self._refit(state, finer)):
+                return found
+        return None
+
+    def _nested(self, state: State, attempt: Attempt, outer: int) -> Round:
+        effort = attempt.fit.effort
+        a_path = self.costs.nested_path(effort, INNER_PATHS)
+        most = int(max(_ROUND_SECONDS, _ROUND_SHARE * state.spent) / a_path)
+        outer = min(outer, max(most, _FEWEST_OUTER_PATHS))
+        width = max(int(2 * _TASK_SECONDS / a_path), _FEWEST_OUTER_PATHS // 2)
+        start = attempt.nested.paths if attempt.nested else 0
+        return Round("nested", effort, outer * a_path, True, start, outer, width)
+
+    def _escalation(
+        self, state: State, attempt: Attempt, found: Bracket, tolerance: float
+    ) -> Round | None:
+        effort = attempt.fit.effort
+        if found.unseen:
+            return None
+        remaining, larger = self.remaining(attempt), self._larger(state, effort)
+        tight = found.floor > 0.75 * tolerance
+        if found.bias > found.gap / 2 and (tight or found.bias > 0.5 * tolerance):
+            finer = self._finer(state, effort, found.bias / max(0.5 * tolerance, 1e-300))
+            if finer and 2 * finer.work < remaining:
+                return finer
+        if found.gap > found.bias / 2 and (tight or found.gap > 0.5 * tolerance):
+            if (
+                self.plan.dual == "auto"
+                and attempt.nested is None
+                and effort.martingale != "spline"
+            ):
+                nested = self._nested(state, attempt, 2 * _FEWEST_OUTER_PATHS)
+                affordable = nested.work < min(remaining, self.budget - state.spent) / 3
+                if affordable and (larger is None or 2 * nested.work < larger.work):
+                    return nested
+            if larger and larger.work < remaining:
+                return larger
+        if larger is None or remaining == math.inf:
+            return None
+        dearer = self.costs.path(larger.effort) / self.costs.path(effort)
+        left = _VARIANCE_LEFT.get(effort.martingale, 1.0) if self.plan.hedged else 1.0
+        if effort.martingale == "none":  # a trial, which may cost a share of what it could save
+            return larger if self.plan.hedged and 6 * larger.work < remaining else None
+        start = self.costs.paths(larger.effort, self.first_paths(effort))
+        return larger if larger.work + max(start, remaining * left * dearer) < remaining else None
+
+    def _more(self, state: State, source: Source, found: Bracket, tolerance: float) -> Round | Stop:
+        attempt = state.current
+        assert attempt is not None and attempt.value is not None
+        target = max(tolerance - found.floor, _HOPELESS * found.floor)
+        if found.unseen and found.price == 0 and self.accuracy.abs_tolerance is None:
+            target = 1e-5 * self.trade.contract.size  # no relative tolerance can be met
+            if found.unseen <= target:
+                return Stop("no_path_paid")
+        elif found.noise <= target or target == 0 or self.trade.certain:
+            return Stop("policy_gap" if found.gap > found.bias else "time_step_bias")
+        fall = found.noise / target
+        if attempt.nested is not None and found.nested:
+            # Each margin falls as the root of its own work.
+            effort, own = attempt.fit.effort, attempt.value.error("value") * 2
+            outer = attempt.nested.paths * self.costs.nested_path(effort, INNER_PATHS)
+            if found.nested_margin**2 / math.hypot(
+                own, found.nested_margin
+            ) / 2 / outer > own / self.costs.paths(effort, attempt.value.paths):
+                return self._nested(state, attempt, attempt.nested.paths)
+            fall = min(fall, 2.0)
+        done = attempt.value.paths // source.copies
+        growth = min(_SAFETY * (2 * fall if found.unseen else self._growth(attempt, fall)), 16.0)
+        if source.design.replicated:
+            points = done * ((1 << math.ceil(math.log2(min(growth, 8.0)))) - 1)
+        else:
+            points = source.points_for(int(max(growth - 1, 0.25) * attempt.value.paths))
+        return self.sampling("value", state, source, done, points)

@@ -1,0 +1,189 @@
+"""Values a fit on fresh paths. Each task is a pure function of the request, the fit and its points."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Amount, Array, Index
+from engine.methods import controls, nested
+from engine.methods.importance import adapt
+from engine.methods.strategy import Payout, Pulse, Strategy, walk
+from engine.plan import Plan
+from engine.problem import Problem, Stage
+from engine.run.source import NESTED, VALUE, Source, centres_of
+from engine.run.state import Batch, Fit
+from engine.run.tally import Tally, merged
+from engine.sampling.construction import coarsen
+from engine.sampling.sampler import key, pseudo_normals
+from engine.trade import Ladder, Trade
+
+INNER_PATHS = 256
+"""The most that a node of the nested bound gets."""
+_OUTER_BLOCK = 1_024
+
+
+class Walks(NamedTuple):
+    """A block of paths on every grid."""
+
+    payouts: list[Payout]
+    values: list[Array]  # weighted, and less the martingale
+    controls: list[Array]  # weighted, and less their means
+
+
+class Estimator:
+    """The controlled value of paths, in the request's market or in a bumped one."""
+
+    def __init__(
+        self, ladder: Ladder, plan: Plan, fit: Fit, problems: Sequence[Problem] = ()
+    ) -> None:
+        self.ladder, self.fit = ladder, fit
+        self.problems = problems or ladder.problems
+        self.hedged = plan.hedged and fit.effort.martingale != "none"
+        self._controls = [
+            controls.build(name, self.problems[ladder.priced]) for name in fit.controls
+        ]
+
+    def grids(self, draws: Array) -> list[Array]:
+        """The same Brownian paths on each grid."""
+        return [draws, *(coarsen(draws, starts) for starts in self.ladder.starts[1:])]
+
+    def walks(
+        self,
+        draws: Sequence[Array],
+        ratios: Sequence[Array | None],
+        bounds: bool = False,
+        stops: Sequence[Index] | None = None,
+    ) -> Walks:
+        """Given each grid's draws and likelihood ratios, and perhaps the dates on which to stop."""
+        notes: list[list[Array]] = [[] for _ in self._controls]
+
+        def observe(stage: Stage) -> None:
+            for control, noted in zip(self._controls, notes, strict=True):
+                control.observe(stage, noted)
+
+        out, priced = Walks([], [], []), self.ladder.priced
+        for i, (problem, strategy) in enumerate(
+            zip(self.problems, self.fit.strategies, strict=True)
+        ):
+            payout = walk(
+                problem,
+                strategy,
+                draws[i],
+                bounds=bounds and i == priced,
+                stops=stops[i] if stops else None,
+                observe=observe if i == priced and self._controls else None,
+            )
+            out.payouts.append(payout)
+            out.values.append(self.weighted(payout, strategy, ratios[i], self.hedged))
+        contract, ratio = self.problems[priced].contract, ratios[priced]
+        stop = out.payouts[priced].stop if contract.holder_decides else None
+        for control, noted in zip(self._controls, notes, strict=True):
+            sample = control.sample(draws[priced], noted, stop)
+            out.controls.append((sample if ratio is None else ratio * sample) - control.mean)
+        return out
+
+    @staticmethod
+    def weighted(payout: Payout, strategy: Strategy, ratio: Array | None, hedged: bool) -> Array:
+        """Less its martingale a path is worth nearly the fitted value; only the rest is weighted."""
+        if not hedged:
+            return payout.cash if ratio is None else ratio * payout.cash
+        value = payout.cash - payout.martingale
+        return value if ratio is None else strategy.in_sample + ratio * (value - strategy.in_sample)
+
+    def columns(self, walks: Walks) -> dict[str, Array]:
+        """`value`, and on coupled grids what shows the time-step bias.
+
+        That bias is first order in the step, so twice the finest grid less the next is free of
+        it. `slope` is what that adds, and `curve` how much it differs from the same one grid up.
+        """
+        columns = {"value": walks.values[self.ladder.priced]}
+        if len(walks.values) > 1:
+            fine, middle, coarse = walks.values
+            slope = fine - middle
+            columns |= {"slope": slope, "curve": 2 * slope - (middle - coarse)}
+            if self.ladder.priced:
+                columns["bias"] = fine + slope - coarse
+            else:
+                columns["value"] = fine + slope
+        for weight, control in zip(self.fit.controls.values(), walks.controls, strict=True):
+            columns["value"] = columns["value"] - weight * control
+        return columns
+
+
+class Valuation:
+    """The tasks of one fit."""
+
+    def __init__(self, trade: Trade, plan: Plan, fit: Fit) -> None:
+        self.trade, self.plan, self.fit = trade, plan, fit
+        self.source = Source(trade, plan, fit)
+        self.ladder = trade.ladder(fit.effort.refinement)
+        self.estimator = Estimator(self.ladder, plan, fit)
+        self.bounds = plan.dual != "none" and fit.effort.martingale != "none"
+
+    def stream(self, purpose: int) -> tuple[int, ...]:
+        """The stream of this fit's draws for that purpose."""
+        return (self.trade.request.seed or 0, purpose, self.fit.effort.stream)
+
+    def walks(self, draws: Array, ratio: Array | None) -> Walks:
+        """A block on every grid."""
+        grids = self.estimator.grids(draws)
+        return self.estimator.walks(grids, [ratio] * len(grids), self.bounds)
+
+    def value(self, points: range, pulse: Pulse, fit: Fit) -> Batch:
+        """`fit` is this one, but for where adaptive importance sampling has taken its drift."""
+        source, tallies = self.source, []
+        for block in source.blocks(points):
+            pulse()
+            draws, ratio = source.draw(self.stream(VALUE), block, centres_of(fit))
+            walks = self.walks(draws, ratio)
+            tallies.append(self._tally(walks, ratio))
+            if source.adaptive and fit.drift is not None and ratio is not None:
+                seen = source.basis.T @ draws.reshape(len(source.basis), -1)
+                theta = adapt(fit.drift.centres[0], seen, walks.payouts[0].cash, ratio)
+                fit = replace(fit, drift=replace(fit.drift, centres=theta[None]))
+        tally = merged(tallies)
+        assert tally is not None
+        return Batch(tally, fit.drift.centres if source.adaptive and fit.drift else None)
+
+    def _tally(self, walks: Walks, ratio: Array | None) -> Tally:
+        priced, estimator = self.ladder.priced, self.estimator
+        payout, columns = walks.payouts[priced], estimator.columns(walks)
+        weight: Amount = 1.0 if ratio is None else ratio
+        columns["plain"] = plain = weight * payout.cash
+        columns["square"] = plain * payout.cash
+        if self.bounds:
+            hedged = columns["value"]
+            if not estimator.hedged:
+                controlled = estimator.weighted(payout, self.fit.strategies[priced], ratio, True)
+                hedged = controlled + (0.0 if priced else columns.get("slope", 0.0))
+            if self.trade.contract.holder_decides:
+                columns["upper"] = hedged + weight * payout.above
+            if self.trade.contract.issuer_decides:
+                columns["lower"] = hedged - weight * payout.below
+        paths, stops = len(plain), np.empty(0)
+        if self.trade.early:
+            dates = self.ladder.problems[priced].steps + 1
+            stops = np.bincount(payout.stop, weight * payout.paid, dates) / paths
+        units = {name: self.source.by_unit(values) for name, values in columns.items()}
+        return Tally.of(units, paths, self.source.design.replicated, stops)
+
+    def nested(self, points: range, pulse: Pulse, noise: float) -> Batch:
+        """Outer paths of the nested bound; `noise` is the deviation of one valuation path."""
+        priced, tallies = self.ladder.priced, []
+        problem, strategy = self.ladder.problems[priced], self.fit.strategies[priced]
+        size = max(min(_OUTER_BLOCK, (1 << 21) // (problem.steps * problem.factors)), 1)
+        for first in points[::size]:
+            paths, entropy = min(size, points.stop - first), key(self.stream(NESTED), first)
+
+            def inner(count: int, entropy: np.random.SeedSequence = entropy) -> Array:
+                pulse()
+                return pseudo_normals(entropy.spawn(1)[0], (problem.factors, count))
+
+            draws = pseudo_normals(entropy, (problem.steps, problem.factors, paths))
+            above, below = nested.shortfalls(problem, strategy, draws, inner, noise, INNER_PATHS)
+            tallies.append(Tally.of({"upper": above, "lower": below}, paths, False, np.empty(0)))
+        tally = merged(tallies)
+        assert tally is not None
+        return Batch(tally)

@@ -1,0 +1,157 @@
+"""A request resolved against its clock: the dynamics, the contract and their time grids."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from engine.arrays import Index
+from engine.clock import Clock
+from engine.errors import refuse
+from engine.limits import Limits
+from engine.models.base import Dynamics, Model
+from engine.problem import Problem, apportion, grid, scheduled_times
+from engine.products.base import Contract
+
+if TYPE_CHECKING:
+    from engine.request import Request
+
+SPLITS = (4, 2, 1)
+"""Into how many parts the coupled grids cut each step of the coarsest."""
+MOST_STEPS = 4_096
+"""How fine the engine makes a grid of its own accord."""
+_FEWEST_EXERCISE_STEPS = 8  # from here on a Bermudan's shortfall falls as one over its dates
+_FEWEST_SCHEME_STEPS = 2
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The grids of one run, finest first: one if steps are exact, else three coupled ones."""
+
+    problems: list[Problem]
+    priced: int
+    """The grid whose policy is bounded: the finest, or the one that `method.steps` names."""
+
+    @cached_property
+    def starts(self) -> list[Index]:
+        """For each grid, the steps of the finest with which its own begin."""
+        finest = self.problems[0].dates
+        places: dict[tuple[float, bool], int] = {
+            (d.time, d.regular): i for i, d in enumerate(finest)
+        }
+        return [np.array([places[date] for date in p.dates[:-1]]) for p in self.problems]
+
+    @property
+    def steps(self) -> int:
+        """On all grids together."""
+        return sum(problem.steps for problem in self.problems)
+
+
+class Trade:
+    """Raises `RequestError` for whatever no single field shows."""
+
+    def __init__(self, request: "Request", limits: Limits) -> None:
+        self.request, self.limits = request, limits
+        if request.model.assets > limits.assets:
+            raise refuse("/model/spot", f"The limit is {limits.assets} assets")
+        if request.valuation_date is None and request.day_count != "act/365":
+            raise refuse("/day_count", "A day count needs `valuation_date`")
+        clock = self._clock()
+        self.scheme = self._scheme()
+        self.dynamics = request.model.resolve(clock, self.scheme)
+        self.contract = request.product.resolve(clock, self.dynamics)
+        self.maturity = clock.maturity(request.product.maturity)
+        self.horizon = self._horizon(clock)
+        self.notices = clock.notices
+        self.times = scheduled_times(self.dynamics, self.contract)
+        clock.limit(len(self.times), "/product")
+        self.stepped = (self.contract.anytime or not self.dynamics.exact) and self.times[-1] > 0
+        self.counts = self._counts(self.times)
+        self._ladders: dict[int, Ladder] = {}
+
+    def _clock(self) -> Clock:
+        return Clock(self.request.valuation_date, self.request.day_count, self.limits.dates)
+
+    def _scheme(self) -> str | None:
+        chosen, schemes = self.request.method.scheme, self.request.model.schemes
+        if chosen == "auto":
+            return schemes[0] if schemes else None
+        if chosen not in schemes:
+            offered = f"has {' and '.join(schemes)}" if schemes else "steps exactly"
+            raise refuse("/method/scheme", f"No such scheme: this model {offered}")
+        return chosen
+
+    def _horizon(self, clock: Clock) -> float | None:
+        risk = self.request.risk
+        if risk is None:
+            return None
+        horizon = clock.by_maturity(risk.horizon, self.maturity, "/risk/horizon")
+        if horizon <= 0:
+            raise refuse("/risk/horizon", "The horizon must be in the future")
+        if risk.drift is not None and not self.dynamics.logarithmic:
+            raise refuse("/risk/drift", "A drift is for spots, and this model has a short rate")
+        if risk.drift is not None and self.dynamics.certain:
+            raise refuse("/risk/drift", "With no volatility the spots can only grow at their carry")
+        return horizon
+
+    def _counts(self, times: list[float]) -> list[int]:
+        """Steps of the coarsest grid up to each of `times`."""
+        steps, maturity = self.request.method.steps, times[-1]
+        if steps != "auto":
+            if not self.stepped and maturity > 0:
+                raise refuse("/method/steps", "Steps are exact here, so their number is fixed")
+            self._clock().limit(steps, "/method/steps")
+            if steps < len(self.times):
+                raise refuse("/method/steps", f"The contract's dates need {len(self.times)} steps")
+            return apportion(times, steps)
+        if not self.stepped:
+            return [1] * len(times)
+        wanted = float(_FEWEST_EXERCISE_STEPS if self.contract.anytime else _FEWEST_SCHEME_STEPS)
+        if not self.dynamics.exact:
+            wanted = max(wanted, self.dynamics.steps_a_year() * maturity)
+        density = min(wanted, MOST_STEPS / SPLITS[0]) / maturity
+        return [max(math.ceil((b - a) * density - 1e-6), 1) for a, b in pairwise([0.0, *times])]
+
+    @property
+    def early(self) -> bool:
+        """Whether either side has a choice to make."""
+        return self.contract.holder_decides or self.contract.issuer_decides
+
+    @property
+    def certain(self) -> bool:
+        """Whether every path pays the same."""
+        return self.dynamics.certain or self.contract.known or self.contract.maturity == 0
+
+    def steps(self, refinement: int = 0) -> int:
+        """The length of the finest grid, without building it."""
+        parts = SPLITS[0] << refinement if self.stepped else 1
+        return sum(self.counts) * parts + len(self.dynamics.jumps)
+
+    def ladder(self, refinement: int) -> Ladder:
+        """The grids, with each step of the first ones halved `refinement` times."""
+        if refinement not in self._ladders:
+            splits = [split << refinement for split in SPLITS] if self.stepped else [1]
+            problems = [self._problem(self.times, self.counts, split) for split in splits]
+            fixed = self.request.method.steps != "auto"
+            self._ladders[refinement] = Ladder(problems, len(problems) - 1 if fixed else 0)
+        return self._ladders[refinement]
+
+    def through_horizon(self, refinement: int) -> Problem:
+        """The priced grid, with a date at the risk horizon."""
+        assert self.horizon is not None
+        times = scheduled_times(self.dynamics, self.contract, [self.horizon])
+        refined = self.stepped and self.request.method.steps == "auto"
+        return self._problem(times, self._counts(times), SPLITS[0] << refinement if refined else 1)
+
+    def _problem(self, times: list[float], counts: list[int], split: int) -> Problem:
+        dates = grid(times, [count * split for count in counts], self.dynamics.jumps)
+        return Problem(self.dynamics, self.contract, dates)
+
+    def under(self, model: Model) -> tuple[Dynamics, Contract]:
+        """The same product in another market."""
+        clock = self._clock()
+        dynamics = model.resolve(clock, self.scheme)
+        return dynamics, self.request.product.resolve(clock, dynamics)
