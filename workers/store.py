@@ -1,21 +1,17 @@
 """The API's side of the job store: submit, read, list and cancel."""
 
-import asyncio
 import hashlib
 import json
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Self, TypeVar
 
 from engine.limits import Limits
 from engine.request import Request, time_budget
 from workers import scripts
-from workers.connection import StoreUnavailable, connect_async, outage
+from workers.connection import PATIENCE, StoreUnavailable, Turns, connect_async
 from workers.records import Group, Job, is_id, new_id, timestamp
 
-PATIENCE = 2.0
-"""Seconds before Redis is taken to be down, so that a client hears within three."""
 CHUNK = 500
 """Jobs read or cancelled in one call: few enough to hold nobody else up."""
 _BYTES_A_SECOND = 10e6
@@ -81,6 +77,7 @@ class JobStore:
         self, url: str, *, limits: Limits, retention: int, queue_depth: int, bulk_depth: int
     ) -> None:
         self._redis: Any = connect_async(url, _CONNECTIONS)
+        self._turns = Turns(_CONNECTIONS)
         self._limits = json.dumps(asdict(limits))
         self._retention = retention
         self._depths = {"job": queue_depth, "group": bulk_depth}
@@ -125,7 +122,7 @@ class JobStore:
     async def job(self, owner: str, id: str) -> Job | None:
         if not is_id(id):
             return None
-        async with _reaching():
+        async with self._turns.take():
             values = await self._redis.hmget(f"snell:job:{id}", Job.FIELDS)
         return Job.from_fields(id, owner, values)
 
@@ -134,7 +131,7 @@ class JobStore:
         found: list[Job | None] = []
         for start in range(0, len(ids), CHUNK):
             chunk = ids[start : start + CHUNK]
-            async with _reaching(), self._redis.pipeline(transaction=False) as pipeline:
+            async with self._turns.take(), self._redis.pipeline(transaction=False) as pipeline:
                 for id in chunk:
                     pipeline.hmget(f"snell:job:{id}", Job.FIELDS)
                 rows = await pipeline.execute()
@@ -145,7 +142,7 @@ class JobStore:
         self, owner: str, limit: int, before: str | None = None
     ) -> tuple[list[Job], str | None]:
         """A page of jobs that are in no group, newest first, and `before` for the next page."""
-        async with _reaching():
+        async with self._turns.take():
             members = await self._redis.zrevrangebylex(
                 f"snell:recent:{owner}", f"({before}" if before else "+", "-", 0, limit + 1
             )
@@ -156,19 +153,19 @@ class JobStore:
     async def group(self, owner: str, id: str) -> Group | None:
         if not is_id(id):
             return None
-        async with _reaching():
+        async with self._turns.take():
             values = await self._redis.hmget(f"snell:group:{id}", Group.FIELDS)
         return Group.from_fields(id, owner, values)
 
     async def attachment(self, group: Group) -> bytes | None:
         """What was submitted with the group; None if it has expired since it was read."""
-        async with _reaching():
+        async with self._turns.take():
             stored: bytes | None = await self._redis.hget(f"snell:group:{group.id}", "attachment")
         return stored
 
     async def cancel(self, owner: str, id: str) -> Job | None:
         """Cancel a job, and return it. One that has ended stays as it is."""
-        async with _reaching():
+        async with self._turns.take():
             await self._cancel(args=[owner, "", id])
         return await self.job(owner, id)
 
@@ -179,12 +176,12 @@ class JobStore:
             return group
         ids = group.job_ids
         for start in range(0, len(ids), CHUNK):
-            async with _reaching():
+            async with self._turns.take():
                 await self._cancel(args=[owner, id, *ids[start : start + CHUNK]])
         return await self.group(owner, id)
 
     async def census(self) -> Census:
-        async with _reaching():
+        async with self._turns.take():
             main, express, busy, steps, counts = await self._census()
         return Census(
             {"main": main, "express": express},
@@ -212,7 +209,7 @@ class JobStore:
         arguments += [self._retention, self._limits, size, kind, attachment]
         for each in submissions:
             arguments += [each.request, each.budget]
-        async with _reaching(PATIENCE + size / _BYTES_A_SECOND):
+        async with self._turns.take(PATIENCE + size / _BYTES_A_SECOND):
             verdict, answer = await self._submit(args=arguments)
         if verdict == b"conflict":
             raise IdempotencyConflict
@@ -221,17 +218,6 @@ class JobStore:
         if verdict == b"memory_full":
             raise StoreUnavailable("The job store is out of memory.")
         return verdict == b"created", answer
-
-
-@asynccontextmanager
-async def _reaching(seconds: float = PATIENCE) -> AsyncIterator[None]:
-    try:
-        async with asyncio.timeout(seconds):
-            yield
-    except Exception as error:
-        if unavailable := outage(error):
-            raise unavailable from error
-        raise
 
 
 def _digest(content: bytes) -> str:

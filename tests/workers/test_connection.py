@@ -1,10 +1,11 @@
+import asyncio
 import json
 import logging
 
 import pytest
 
 from workers.celery_app import broker_settings
-from workers.connection import StartupError, check_server
+from workers.connection import StartupError, StoreUnavailable, Turns, check_server
 from workers.logs import JsonFormatter
 from workers.records import FORMAT
 
@@ -50,3 +51,35 @@ def test_a_server_that_may_evict_jobs_gets_a_warning(deployment, caplog):
     redis.client.config_set("maxmemory", "1gb", "maxmemory-policy", "allkeys-lru")
     check_server(redis.url)
     assert "noeviction" in caplog.text
+
+
+def test_callers_are_served_in_order_and_a_long_line_is_no_outage():
+    turns, served = Turns(2), []
+
+    async def call(number):
+        async with turns.take(seconds=0.5):
+            served.append(number)
+            await asyncio.sleep(0.01)
+
+    async def crowd():
+        await asyncio.gather(*map(call, range(150)))
+
+    asyncio.run(crowd())
+    assert served == list(range(150))
+
+
+def test_one_silence_answers_for_the_whole_line_and_a_later_call_tries_afresh():
+    turns, tried = Turns(2), []
+
+    async def call(number, lasting):
+        async with turns.take(seconds=0.05):
+            tried.append(number)
+            await asyncio.sleep(lasting)
+
+    async def crowd():
+        ends = await asyncio.gather(*(call(n, 60) for n in range(50)), return_exceptions=True)
+        assert {type(end) for end in ends} == {StoreUnavailable}
+        await call(50, 0)
+
+    asyncio.run(crowd())
+    assert tried == [0, 1, 50]
