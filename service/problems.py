@@ -57,7 +57,10 @@ class Problem(Exception):
 def invalid(errors: Sequence[FieldError]) -> Problem:
     """422 for faults in the body."""
     detail = "; ".join(f"{e.pointer}: {e.detail}" if e.pointer else e.detail for e in errors)
-    return Problem(422, detail, errors=[{"pointer": e.pointer, "detail": e.detail} for e in errors])
+    faults = [{"pointer": e.pointer, "detail": e.detail} for e in errors]
+    if limit := next(filter(None, (getattr(e, "limit", None) for e in errors)), None):
+        return over_limit(422, f"max_{limit}", f"{detail.removesuffix('.')}.", faults)
+    return Problem(422, detail, errors=faults)
 
 
 def bad_parameter(name: str, detail: str) -> Problem:
@@ -71,11 +74,14 @@ def not_found(what: str) -> Problem:
     return Problem(404, f"No such {what}. It may have expired, or belong to another key.")
 
 
-def over_limit(status: int, setting: str, detail: str) -> Problem:
+def over_limit(
+    status: int, setting: str, detail: str, errors: Sequence[Mapping[str, Any]] = ()
+) -> Problem:
     """413, 422 or 429 that names the setting whose limit was passed."""
     return Problem(
         status,
         f"{detail} The server's {variable(setting)} sets this limit.",
+        errors=errors,
         limit=setting,
         headers=RETRY_SOON if status == 429 else None,
     )

@@ -12,7 +12,6 @@ from urllib.parse import quote
 from billiard.exceptions import WorkerLostError
 from celery import Celery, Task, signals
 from celery.worker.request import Request
-from kombu import Queue
 from redis.connection import parse_url
 from threadpoolctl import threadpool_limits
 
@@ -54,7 +53,7 @@ app = Celery("snell")
 app.conf.update(
     accept_content=["json"],
     # Declaring a queue writes to Redis, so a worker could not start while Redis is full.
-    task_queues=[Queue(celery_queue(lane), no_declare=True) for lane in LANES],
+    task_queues={celery_queue(lane): {"no_declare": True} for lane in LANES},
     task_acks_late=False,
     task_ignore_result=True,
     worker_disable_prefetch=True,

@@ -171,8 +171,11 @@ def _prepare(
 ) -> tuple[Submission, Idempotency | None]:
     limits = settings.limits
     request = parse_request(parse_json(content, settings), limits)
-    # Bodies that differ only in spacing or the order of keys are the same request.
-    repeat = Idempotency(key, request.model_dump_json(exclude_unset=True).encode()) if key else None
+    repeat = None
+    if key:
+        # Sorted, so that neither a client nor a later release changes it by reordering fields.
+        given = request.model_dump(mode="json", exclude_unset=True)
+        repeat = Idempotency(key, json.dumps(given, sort_keys=True).encode())
     return Submission.of(request, limits), repeat
 
 
