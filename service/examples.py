@@ -1,4 +1,4 @@
-"""Worked requests, shown in the OpenAPI document and when the server starts."""
+"""Worked requests, for the OpenAPI document and the console. `examples/` holds each as a file."""
 
 from typing import Any
 
@@ -18,6 +18,15 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "summary": "A Bermudan put with 50 exercise dates",
         "description": "Its true price is 4.4778.",
         "value": BERMUDAN_PUT,
+    },
+    "american_put": {
+        "summary": "An American put, with its Greeks",
+        "description": "Its true price is 4.4867.",
+        "value": {
+            "model": BERMUDAN_PUT["model"],
+            "product": {**BERMUDAN_PUT["product"], "exercise": {"style": "american"}},
+            "greeks": ["delta", "gamma", "vega"],
+        },
     },
     "max_call": {
         "summary": "A Bermudan call on the best of five assets",
@@ -39,6 +48,46 @@ EXAMPLES: dict[str, dict[str, Any]] = {
                 "exercise": {"style": "bermudan", "dates": 9},
             },
             "accuracy": {"rel_tolerance": 0.01},
+        },
+    },
+    "heston_put": {
+        "summary": "A Bermudan put under Heston's stochastic volatility",
+        "description": "Its true price is 4.3073.",
+        "value": {
+            "model": {
+                "type": "heston",
+                "spot": 37,
+                "rate": 0.065,
+                "dividend_yield": 0.01,
+                "v0": 0.07,
+                "kappa": 3,
+                "theta": 0.09,
+                "vol_of_vol": 0.5,
+                "rho": -0.55,
+            },
+            "product": {
+                "type": "vanilla",
+                "right": "put",
+                "strike": 39,
+                "maturity": 1,
+                "exercise": {"style": "bermudan", "dates": 12},
+            },
+            "accuracy": {"rel_tolerance": 0.01},
+        },
+    },
+    "asian_call": {
+        "summary": "An Asian call on 16 fixings",
+        "description": "Its true price is 4.1711.",
+        "value": {
+            "model": {"type": "black_scholes", "spot": 50, "volatility": 0.3, "rate": 0.05},
+            "product": {
+                "type": "asian",
+                "right": "call",
+                "strike": 50,
+                "maturity": 1,
+                "fixings": 16,
+            },
+            "accuracy": {"abs_tolerance": 0.0001},
         },
     },
     "european_call": {
