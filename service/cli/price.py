@@ -1,68 +1,195 @@
-"""`snell price`: one request, in this process or through a service."""
+"""`snell price`: a request or a book, in this process or through a service."""
 
 import argparse
 import json
 import os
+import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from service.books.options import HELP, Options
+from service.cli.pricer import INVALID, UNPRICED, Failed, Pricer
+from service.settings import variable
+
+_EPILOG = """\
+Each flag has an environment variable: --date-order is SNELL_DATE_ORDER. A service's key goes in
+SNELL_API_KEY. Exit status: 0, everything has a price; 1, some trade has none; 2, the input or a
+flag is not valid; 3, the service cannot be used; 130, interrupted."""
+
 
 def register(commands: Any) -> None:
-    summary = "price a request, in this process or through a service"
-    parser = commands.add_parser("price", help=summary, description=summary)
-    parser.add_argument("file", help="a JSON request; - is standard input")
-    parser.add_argument(
-        "--url", default=os.environ.get("SNELL_URL"), help="a service; its key is SNELL_API_KEY"
-    )
-    parser.add_argument("--json", action="store_true", help="print the whole result as JSON")
+    summary = "price a request or a book, in this process or through a service"
+    parser = commands.add_parser("price", help=summary, description=summary, epilog=_EPILOG)
+    parser.add_argument("file", help="a JSON request, or a CSV or JSON book; - is standard input")
+
+    def option(name: str, *short: str, **details: Any) -> None:
+        default = os.environ.get(variable(name), "").strip() or None
+        parser.add_argument(*short, f"--{name.replace('_', '-')}", default=default, **details)
+
+    option("url", help="a service to price it, such as http://127.0.0.1:8000")
+    form = parser.add_mutually_exclusive_group()
+    for name, help in (("json", "give the whole result as JSON"), ("csv", "give a book as CSV")):
+        form.add_argument(f"--{name}", action="store_true", help=help)
+    option("output", "-o", metavar="FILE", help="write the results to a file: CSV, or .json")
+    option("workers", type=_count, metavar="N", help="processes to use here (default: one a core)")
+    option("date_order", **_one_of("dmy", "mdy"), help=HELP["date_order"])
+    option("decimal", **_one_of("point", "comma"), help=HELP["decimal"])
+    option("encoding", metavar="NAME", help=HELP["encoding"])
     parser.set_defaults(run=_run)
 
 
+def _count(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"must be a whole number, at least 1, not {text!r}")
+    return int(text)
+
+
+def _one_of(*choices: str) -> dict[str, Any]:
+    """argparse's own `choices` would not check a value that came from the environment."""
+
+    def parse(text: str) -> str:
+        if text.lower() not in choices:
+            raise argparse.ArgumentTypeError(f"must be {' or '.join(choices)}, not {text!r}")
+        return text.lower()
+
+    return {"type": parse, "metavar": "|".join(choices)}
+
+
 def _run(flags: argparse.Namespace) -> int:
-    from engine.errors import PricingError
-    from service.documents import decode_json
+    # One thread for each process, which must be said before NumPy loads.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if not (flags.json or flags.csv):
+        flags.json, flags.csv = _is_on("json"), _is_on("csv") and not _is_on("json")
+    from service.cli.display import note
 
     try:
-        content = sys.stdin.buffer.read() if flags.file == "-" else Path(flags.file).read_bytes()
-        request = decode_json(content)
-        result = _through(flags.url, request) if flags.url else _here(request)
-    except (OSError, ValueError, PricingError) as error:
-        print(f"snell price: {error}", file=sys.stderr)
-        return 1 if isinstance(error, PricingError) else 2
-    if flags.json:
-        print(json.dumps(result, indent=2))
-        return 0
-    low, high = result["interval"]
-    print(f"{result['price']:.6g}  ({result['confidence']:.0%} interval {low:.6g} to {high:.6g})")
+        return _price(flags)
+    except Failed as failure:
+        note(f"snell price: {failure}")
+        return failure.status
+    except BrokenPipeError:  # `| head` has seen enough. Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def _is_on(switch: str) -> bool:
+    return os.environ.get(variable(switch), "").strip().lower() in ("true", "1", "yes")
+
+
+def _price(flags: argparse.Namespace) -> int:
+    from service.books.reading import is_json
+    from service.cli.display import progress_bar
+
+    content = _read(flags.file)
+    write = _writer(flags)
+    in_json = is_json(content) or flags.file.lower().endswith(".json")
+    document = _decode(content) if in_json else {}
+    is_book = not in_json or isinstance(document, list) or "requests" in document
+    if not is_book and (flags.csv or (flags.output or "").lower().endswith(".csv")):
+        document, is_book = {"requests": [document]}, True
+
+    pricer = _pricer(flags)
+    if not is_book:
+        with progress_bar() as show:
+            result = pricer.price(document, show)
+        return _give_result(result, flags, write)
+    with progress_bar() as show:
+        options = Options(flags.date_order, flags.decimal, flags.encoding)
+        batch = pricer.price_book(document if in_json else content, options, show)
+    return _give_batch(batch, pricer, flags, write)
+
+
+def _pricer(flags: argparse.Namespace) -> Pricer:
+    if flags.url:
+        from service.cli.remote import Remote
+
+        return Remote(flags.url, os.environ.get("SNELL_API_KEY", "").strip())
+    from service.cli.local import Local
+
+    return Local(flags.workers)
+
+
+def _give_result(
+    result: dict[str, Any], flags: argparse.Namespace, write: Callable[[bytes], object]
+) -> int:
+    from service.cli.display import note, show_result
+
+    if flags.json or flags.output:
+        write(_pretty(result))
+    if flags.output or not flags.json:
+        show_result(result)
     for warning in result["warnings"]:
-        print(f"warning: {warning['detail']}", file=sys.stderr)
+        note(f"warning: {warning['detail']}")
     return 0
 
 
-def _here(request: Any) -> Any:
-    import engine
+def _give_batch(
+    batch: dict[str, Any],
+    pricer: Pricer,
+    flags: argparse.Namespace,
+    write: Callable[[bytes], object],
+) -> int:
+    from service.cli.display import note_outcome, show_batch
 
-    return engine.price(request).model_dump(mode="json")
+    if flags.json or (not flags.csv and (flags.output or "").lower().endswith(".json")):
+        write(_pretty(batch))
+    elif flags.csv or flags.output:
+        write(pricer.csv(like_input=bool(flags.output)))
+    else:
+        show_batch(batch)
+    note_outcome(batch)
+    return 0 if batch["counts"]["succeeded"] == len(batch["jobs"]) else UNPRICED
 
 
-def _through(url: str, request: Any) -> Any:
-    import httpx
-
-    from engine.errors import PricingError
-
-    key = os.environ.get("SNELL_API_KEY")
-    headers = {"Prefer": "wait=60", **({"Authorization": f"Bearer {key}"} if key else {})}
+def _read(name: str) -> bytes:
     try:
-        with httpx.Client(base_url=url, headers=headers, timeout=70) as client:
-            reply = client.post("/v1/jobs", json=request)
-            while reply.is_success and reply.json()["finished_at"] is None:
-                reply = client.get(f"/v1/jobs/{reply.json()['id']}")
-    except httpx.HTTPError as error:
-        raise PricingError(f"cannot reach {url}: {error}") from None
-    job = reply.json()
-    if not reply.is_success:
-        raise ValueError(job["detail"])
-    if job["result"] is None:
-        raise PricingError(job["error"]["detail"] if job["error"] else "the job was cancelled")
-    return job["result"]
+        return sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
+    except OSError as error:
+        raise Failed(INVALID, f"cannot read {name}: {error.strerror}") from None
+
+
+def _decode(content: bytes) -> Any:
+    from service.documents import decode_json
+
+    try:
+        document = decode_json(content)
+    except ValueError as error:
+        raise Failed(INVALID, str(error)) from None
+    if not isinstance(document, dict | list):
+        raise Failed(INVALID, "A request is a JSON object.")
+    return document
+
+
+def _writer(flags: argparse.Namespace) -> Callable[[bytes], object]:
+    """The file is checked before the work, and touched only once there is something to write."""
+    if flags.output in (None, "-"):
+        flags.output = None
+        return _to_standard_output
+    path = Path(flags.output)
+    if flags.file != "-" and path.exists() and path.samefile(flags.file):
+        raise Failed(INVALID, f"{path} is the input; write the results to another file")
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise Failed(INVALID, f"cannot write to {path}")
+
+    def write(content: bytes) -> None:
+        try:
+            path.write_bytes(content)
+        except OSError as error:
+            _to_standard_output(content)
+            detail = f"cannot write to {path} ({error.strerror}), so the results were printed"
+            raise Failed(INVALID, detail) from None
+
+    return write
+
+
+def _to_standard_output(content: bytes) -> None:
+    sys.stdout.buffer.write(content)
+    sys.stdout.buffer.flush()
+
+
+def _pretty(document: object) -> bytes:
+    return json.dumps(document, indent=2).encode() + b"\n"

@@ -1,5 +1,5 @@
 """The routers that the application includes."""
 
-from service.routes import health, jobs
+from service.routes import batches, health, jobs
 
-ROUTERS = [jobs.router, health.router]
+ROUTERS = [jobs.router, batches.router, health.router]

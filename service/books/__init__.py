@@ -1,0 +1,1 @@
+"""Books: many trades in one JSON or CSV document, and their results in the same order."""
