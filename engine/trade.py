@@ -34,6 +34,13 @@ class Ladder:
     problems: list[Problem]
     priced: int
     """The grid whose policy is bounded: the finest, or the one that `method.steps` names."""
+    order: int
+    """The power of the step's length with which the bias falls."""
+
+    @property
+    def reach(self) -> float:
+        """How far Richardson's extrapolation goes past a grid, over its distance from the next."""
+        return 1 / float(2**self.order - 1)
 
     @cached_property
     def starts(self) -> list[Index]:
@@ -136,7 +143,8 @@ class Trade:
             splits = [split << refinement for split in SPLITS] if self.stepped else [1]
             problems = [self._problem(self.times, self.counts, split) for split in splits]
             fixed = self.request.method.steps != "auto"
-            self._ladders[refinement] = Ladder(problems, len(problems) - 1 if fixed else 0)
+            order = 1 if self.contract.anytime or self.contract.watch else self.dynamics.order
+            self._ladders[refinement] = Ladder(problems, len(problems) - 1 if fixed else 0, order)
         return self._ladders[refinement]
 
     def through_horizon(self, refinement: int) -> Problem:

@@ -49,11 +49,35 @@ def build(name: str, problem: Problem) -> Control:
     """The control of that name."""
     if name == "parity":
         return Parity(problem)
-    return TwinControl(problem, _twins(name, problem.contract)[0])
+    family, _, conditional = name.partition("/")
+    return (ConditionalTwin if conditional else TwinControl)(
+        problem, _twins(family, problem.contract)[0]
+    )
+
+
+def variants(names: Sequence[str], problem: Problem) -> list[str]:
+    """The controls that those names stand for: a twin has a second form under random volatility."""
+    contract = problem.contract
+    probe = problem.move(0, problem.opening(1).state, np.zeros((problem.factors, 1)))
+    if probe.conditional is None or contract.holder_decides:
+        return list(names)
+    return [*names, *(f"{name}/conditional" for name in names if name != "parity")]
 
 
 def _date_indices(problem: Problem) -> dict[float, int]:
     return {date.time: k for k, date in enumerate(problem.dates)}
+
+
+def _payoff(twin: Twin, level: Array) -> Array:
+    return np.asarray(np.maximum(twin.sign * (np.exp(level) - twin.strike), 0.0).sum(axis=0))
+
+
+def _black(twin: Twin, centre: Array, sd: Array) -> Array:
+    """The mean of `_payoff` at a Gaussian level."""
+    low = (centre - np.log(max(twin.strike, 1e-300))) / np.maximum(sd, 1e-150)
+    asset = np.exp(centre + sd * sd / 2) * special.ndtr(twin.sign * (low + sd))
+    cash = twin.strike * special.ndtr(twin.sign * low)
+    return np.asarray(twin.sign * (asset - cash).sum(axis=0))
 
 
 class TwinControl:
@@ -76,13 +100,7 @@ class TwinControl:
         self._slopes = (later * sds[:, :assets]) @ loadings[:assets]  # (options, steps, factors)
         variances = np.pad((self._slopes**2).sum(axis=2), ((0, 0), (0, 1)))
         self._sd_left = np.sqrt(np.cumsum(variances[:, ::-1], axis=1)[:, ::-1])
-        self.mean = float(self._black(self._centre, self._sd_left[:, 0]))
-
-    def _black(self, centre: Array, sd: Array) -> Array:
-        sign, strike = self._twin.sign, self._twin.strike
-        low = (centre - np.log(max(strike, 1e-300))) / np.maximum(sd, 1e-150)
-        asset = np.exp(centre + sd * sd / 2) * special.ndtr(sign * (low + sd))
-        return np.asarray(sign * (asset - strike * special.ndtr(sign * low)).sum(axis=0))
+        self.mean = float(_black(self._twin, self._centre, self._sd_left[:, 0]))
 
     def observe(self, stage: Stage, notes: list[Array]) -> None:
         """The draws are all that it needs."""
@@ -94,9 +112,38 @@ class TwinControl:
         flat = self._slopes.reshape(len(self._slopes), -1)
         level = self._centre[:, None] + flat @ draws.reshape(-1, draws.shape[2])
         if stop is not None:
-            return self._black(level, self._sd_left[:, stop])
-        excess = self._twin.sign * (np.exp(level) - self._twin.strike)
-        return np.asarray(np.maximum(excess, 0.0).sum(axis=0))
+            return _black(self._twin, level, self._sd_left[:, stop])
+        return _payoff(self._twin, level)
+
+
+class ConditionalTwin:
+    """The twin on the true spot, less its mean given the other draws (Romano and Touzi 1997)."""
+
+    mean = 0.0
+
+    def __init__(self, problem: Problem, twin: Twin) -> None:
+        weights, dates = np.zeros(problem.steps + 1), _date_indices(problem)
+        for time, weight in twin.weights.items():
+            weights[dates[time]] = weight[0, 0]
+        self._twin, self._later = twin, np.cumsum(weights[::-1])[::-1]
+        self._start = twin.offset + self._later[0] * problem.dynamics.initial[0]
+
+    def observe(self, stage: Stage, notes: list[Array]) -> None:
+        """The twin's log level: its conditional mean and variance, and its own noise."""
+        given, weight = stage.move.conditional, self._later[stage.index + 1]
+        assert given is not None
+        if not notes:
+            notes += list(np.zeros((3, len(given.mean))))
+        notes[0] += weight * (given.mean - stage.now.state[0])
+        notes[1] += np.square(weight * given.sd)
+        notes[2] += weight * given.sd * given.normal
+
+    def sample(self, draws: Array, notes: list[Array], stop: Index | None) -> Array:
+        """See `Control.sample`."""
+        centre = self._start + notes[0][None]
+        return _payoff(self._twin, centre + notes[2]) - _black(
+            self._twin, centre, np.sqrt(notes[1])
+        )
 
 
 class Parity:

@@ -7,7 +7,7 @@ the step.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,18 +15,14 @@ from engine.arrays import Array
 from engine.codec import record
 from engine.methods.polynomials import recipe, standardisation
 from engine.methods.regression import NormalEquations
+from engine.methods.shocks import edge_predictors, features_of, raw_terms
 from engine.methods.strategy import Pulse
-from engine.models.base import Move
 from engine.problem import Stage
-from engine.products.features import Features, Ridge
 
 _HIGHEST_DEGREE = 9.0
 _SPREAD = 1.6  # deviations that a coordinate's unit stands for
 _LIMIT = 1.8  # units within which it is kept, so that no polynomial explodes on a stray path
-_PRIOR = 0.02
-_DEPTHS = 3
-# (share of the shock kept, blur added in steps' worth of variance) for `Features.smoothed`.
-_VIEWS = ((0.0, 0.0), (0.7, 0.0), (0.95, 0.0))
+_PRIOR = 0.005
 
 
 @dataclass(slots=True)
@@ -35,103 +31,6 @@ class Terms:
 
     basis: Array  # polynomials, then other functions of the past
     shocks: list[Array]  # by depth: the deeper, the fewer polynomials weight them
-
-
-def _features(stage: Stage) -> Features:
-    if "features" not in stage.shared:
-        features = stage.problem.contract.features(stage.now, stage.move, stage.then.date)
-        hidden = stage.now.state[stage.problem.dynamics.assets :]
-        features.coordinates = [*features.coordinates, *hidden]
-        features.costs = [*features.costs, *[2.0] * len(hidden)]
-        stage.shared["features"] = features
-    found: Features = stage.shared["features"]
-    return found
-
-
-def _horizons(stage: Stage) -> list[float]:
-    """Steps' worth of time from the step's end to the next scheduled date, and to maturity."""
-    problem, k = stage.problem, stage.index
-    length = max(problem.spans[k].length, 1e-9)
-    soon = problem.until_scheduled[k + 1] / length
-    if problem.contract.anytime or problem.contract.watch:
-        soon = 0.0
-    return [soon, max((problem.contract.maturity - stage.then.date.time) / length, soon + 1)]
-
-
-def _ridge_terms(
-    ridge: Ridge, horizons: Sequence[float], shocks: list[list[Array]], shapes: list[Array]
-) -> None:
-    """Hermite polynomials of the shock, and its kinks and jumps as they look from each horizon."""
-    from engine.kernels.normal import tail_moments
-
-    z, weight, rank = ridge.normal, ridge.weight, ridge.rank
-    first = weight * z
-    shocks[rank].append(first)
-    if rank < 2:
-        second = first * z - weight
-        shocks[rank + 1].append(second * 0.7)
-    if rank == 0:
-        shocks[2].append((second * z - 2 * first) * 0.4)
-    for jump, levels in ((False, ridge.kinks), (True, ridge.jumps)):
-        for level in levels:
-            for horizon in horizons[: 2 if rank == 0 else 1]:
-                blur, total = math.sqrt(horizon), math.sqrt(horizon + 1)
-                tail, excess = tail_moments(level / total)
-                if blur:
-                    after = tail_moments((level - z) / blur)[0 if jump else 1]
-                else:
-                    after = z > level if jump else np.maximum(z - level, 0.0)
-                if jump:
-                    shocks[1].append(weight * (after - tail))
-                    shapes.append(weight * tail)
-                else:
-                    mean = total * excess
-                    shocks[max(rank, 1)].append(weight * ((blur or 1.0) * after - mean))
-                    # The time value: unlike the mean, it stays small far from the kink.
-                    shapes.append(weight * (mean - np.maximum(-level, 0.0)))
-
-
-def _stein_terms(features: Features, move: Move, horizon: float, shocks: list[list[Array]]) -> None:
-    """Stein's identity, E[shock . gradient] = E[trace(covariance Hessian)], for a smooth payoff.
-
-    With the shock scaled by `kept`, this is the gain from hedging part of the way through the
-    step, so a few views together follow a payoff that bends in many directions at once.
-    """
-    assert features.smoothed is not None
-    shock, variance = move.sd * move.normal, move.sd * move.sd
-    independent = np.count_nonzero(move.correlation) == len(shock)
-    for kept, extra in _VIEWS:
-        left = 1 - kept * kept
-        state = move.mean + left / 2 * variance + kept * shock
-        slope = features.smoothed(state, left + extra + min(horizon, 3.0) / 2)
-        term = np.einsum("ip,ip->p", shock, slope.gradient)
-        if kept:
-            v = slope.v * move.sd
-            curve = slope.bend * np.einsum(
-                "ip,ip->p", v, v if independent else move.correlation @ v
-            )
-            term -= kept * (np.einsum("ip,ip->p", variance, slope.diagonal) + curve)
-        shocks[1].append(term)
-
-
-def _raw_terms(stage: Stage) -> tuple[list[list[Array]], list[Array]]:
-    features, move = _features(stage), stage.move
-    shocks: list[list[Array]] = [[] for _ in range(_DEPTHS)]
-    shapes: list[Array] = []
-    horizons = _horizons(stage)
-    for ridge in features.ridges:
-        _ridge_terms(ridge, horizons, shocks, shapes)
-    if features.smoothed:
-        _stein_terms(features, move, horizons[1] if horizons[1] > horizons[0] + 1 else 0.0, shocks)
-    weight = features.ridges[0].weight
-    for row in range(stage.problem.dynamics.assets, len(move.normal)):
-        z = move.normal[row]
-        shocks[1] += [weight * z, weight * (z * move.normal[0] - move.correlation[0, row])]
-        shocks[2].append(weight * (z * z - 1))
-    for value in (stage.holder, stage.issuer):
-        if value is not None:
-            shapes.append(value)
-    return shocks, shapes
 
 
 @record
@@ -145,11 +44,12 @@ class AdaptedBasis:
     size: int
     degree: float = _HIGHEST_DEGREE
     payoff: bool = True
+    edge: Array | None = None  # see `fit_edge`
 
     @classmethod
     def around(cls, stage: Stage, live: Array, size: int) -> "AdaptedBasis":
         """Standardised on the paths of `stage` with a positive `live`."""
-        features = _features(stage)
+        features = features_of(stage)
         kept = np.flatnonzero(live) if live.any() else np.arange(len(live))
         centre, scale = standardisation(np.array(features.coordinates)[:, kept])
         weight = np.broadcast_to(features.ridges[0].weight, live.shape)[kept]
@@ -160,12 +60,12 @@ class AdaptedBasis:
         """The regressors, built once for a stage."""
         from engine.kernels.basis import fill_products, squash
 
-        key = (self.size, self.degree, self.payoff, self.unit, self.centre.tobytes())
+        key = (self.size, self.degree, self.payoff, self.unit, self.edge is None)
         if key in stage.shared:
             known: Terms = stage.shared[key]
             return known
-        features = _features(stage)
-        shocks, shapes = _raw_terms(stage)
+        features = features_of(stage)
+        shocks, shapes = raw_terms(stage, self.unit, self.edge)
         if not self.payoff:
             del shapes[len(shapes) - (stage.holder is not None) - (stage.issuer is not None) :]
         # A coordinate that does not vary yet would only waste terms.
@@ -216,17 +116,18 @@ def fit_ridge(
     targets: Sequence[Array],
     weights: Sequence[Array],
     sizes: Sequence[int],
+    edge: Array | None,
     pulse: Pulse,
 ) -> RidgeHedge:
     """Regress the discounted values at the step's end, with root weights for the paths.
 
     `sizes` are the polynomials in the basis, then those that weight each depth of shocks.
     """
-    basis = AdaptedBasis.around(stages[0], weights[0], sizes[0])
+    basis = replace(AdaptedBasis.around(stages[0], weights[0], sizes[0]), edge=edge)
     first = basis.terms(stages[0])
-    regimes = 1 if _features(stages[0]).regime is None else 2
+    regimes = 1 if features_of(stages[0]).regime is None else 2
     costs = tuple(
-        c if s else math.inf for c, s in zip(_features(stages[0]).costs, basis.scale, strict=True)
+        c if s else math.inf for c, s in zip(features_of(stages[0]).costs, basis.scale, strict=True)
     )
     counts = [
         regimes * (len(recipe(costs, size, _HIGHEST_DEGREE - 2 * depth)) + 1)
@@ -255,3 +156,21 @@ def fit_ridge(
         solution[a:b].reshape(shape) for shape, a, b in zip(shapes, edges, edges[1:], strict=False)
     ]
     return RidgeHedge(basis, level, parts)
+
+
+def fit_edge(
+    stages: Sequence[Stage], shocks: Sequence[Array], near: Sequence[Array]
+) -> Array | None:
+    """Coefficients that give, from the past, the shock at which exercise next begins.
+
+    On a path that lands `near` the boundary, the sum of its `shocks` until then is that level.
+    """
+    equations = None
+    for stage, shock, weight in zip(stages, shocks, near, strict=True):
+        kept = np.flatnonzero(weight)
+        rows = edge_predictors(stage).take(kept, axis=1)
+        equations = equations or NormalEquations(len(rows))
+        equations.add(rows * weight[kept], shock[kept] * weight[kept])
+    if equations is None or equations.paths < 3 * len(equations.moment):
+        return None
+    return equations.solve(0.0, 1e-9)

@@ -11,7 +11,8 @@ from engine.codec import record
 from engine.methods import policies
 from engine.methods.bases import TextbookBasis
 from engine.methods.mars import fit_mars
-from engine.methods.ridge import AdaptedBasis, RidgeHedge, fit_ridge
+from engine.methods.ridge import AdaptedBasis, RidgeHedge, fit_edge, fit_ridge
+from engine.methods.shocks import features_of
 from engine.methods.strategy import Hedge, Pulse, Rule, Strategy, decide, ending
 from engine.problem import Problem, Stage
 from engine.products.base import Snapshot
@@ -53,6 +54,8 @@ class _Block:
             # A path that has just been knocked out is in a state that no live contract sees.
             live = np.broadcast_to(np.asarray(stage.survival) > 0, live.shape).astype(np.float32)
         self.values = problem.contract.settle(now)
+        # Of the next decision: how near each path is to its boundary, and the shocks until then.
+        self.near, self.shocks = np.zeros((2, draws.shape[2]))
 
     def _draws(self, k: int) -> Array:
         draws = self.draws[k].astype(float)
@@ -70,6 +73,21 @@ class _Block:
             return target
         ratio = np.exp(-self.shift[k] @ self.draws[k] - self.shift[k] @ self.shift[k] / 2)
         return np.asarray(fitted + ratio * (target - fitted))
+
+
+def _nearness(stage: Stage, continuation: Array) -> Array:
+    """One on the few paths for which stopping and waiting are nearest in value."""
+    value = stage.holder if stage.holder is not None else stage.issuer
+    assert value is not None
+    advantage = np.where(
+        value > 0, (value - continuation) * (1 if value is stage.holder else -1), -np.inf
+    )
+    count = min(np.count_nonzero(advantage > 0) // 4, len(value) // 32)
+    if count < 2:
+        return np.zeros(len(value))
+    return np.asarray(
+        abs(advantage) < np.partition(abs(advantage), 2 * count)[2 * count], dtype=float
+    )
 
 
 def _fit_rule(
@@ -133,7 +151,10 @@ def train(
         ]
         hedge = given.hedges[k] if given else None
         if recipe.martingale == "ridge":
-            hedge = fit_ridge(stages, targets, weights, sizes, pulse)
+            for stage, block in zip(stages, paths, strict=True):
+                block.shocks = block.shocks + features_of(stage).ridges[0].normal
+            edge = fit_edge(stages, [b.shocks for b in paths], [b.near for b in paths])
+            hedge = fit_ridge(stages, targets, weights, sizes, edge, pulse)
         elif recipe.martingale in ("mars", "lda_mars"):
             hedge = fit_mars(stages, targets, weights, recipe.martingale == "lda_mars")
         for i, (stage, block) in enumerate(zip(stages, paths, strict=True)):
@@ -143,8 +164,11 @@ def train(
         rule = None
         if stages[0].decides:
             rule = _fit_rule(recipe, sizes[0], hedge, stages, targets, weights)
-            for stage, block in zip(stages, paths, strict=True):
+            for stage, block, weight in zip(stages, paths, weights, strict=True):
                 continuation = rule.continuation(stage)
+                if recipe.martingale == "ridge":
+                    block.near = weight * _nearness(stage, continuation)
+                    block.shocks = np.zeros(len(weight))
                 ends, paid = ending(stage, *decide(stage, continuation))
                 waiting = continuation if recipe.policy == "tvr" else block.values
                 block.values = np.where(ends, paid, waiting)

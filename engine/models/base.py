@@ -29,6 +29,20 @@ class Span(NamedTuple):
         return self.end - self.start
 
 
+class Conditional(NamedTuple):
+    """What is known exactly of a step that is not Gaussian.
+
+    Given every other draw, the first row is `mean + sd * normal`. The means and deviations that
+    the move gives for hidden rows are exact.
+    """
+
+    mean: Array
+    sd: Array
+    normal: Array
+    loading: float  # of the move's first shock on `normal`
+    forward: Array  # the log of the spot's mean, given the past alone
+
+
 @dataclass(slots=True)
 class Move:
     """One step of a block of paths, with its law.
@@ -45,6 +59,7 @@ class Move:
     correlation: Array  # (rows, rows)
     bond: Amount  # the price at the start of one unit paid at the end
     discount: Amount  # the realised discount factor, whose mean is `bond`
+    conditional: Conditional | None = None
 
     def along(self, direction: Array) -> tuple[Array, Array]:
         """The sd and the standardised shock of a combination of rows known at the start."""
@@ -69,6 +84,8 @@ class Dynamics(ABC):
     """Whether those rows are logs of what is quoted."""
     exact: bool = True
     """Whether a step of any length has no bias."""
+    order: int = 1
+    """If not, the power of the step's length with which the bias falls, on practical grids."""
     gaussian: bool = True
     """Whether the next state is exactly Gaussian given the last."""
     certain: bool = False

@@ -32,6 +32,7 @@ class SquareRootRate(RateDynamics):
     """The QE scheme, with a discount factor whose mean is the exact bond price."""
 
     exact = False
+    order = 2
     gaussian = False
 
     def steps_a_year(self) -> float:

@@ -10,7 +10,7 @@ from engine.arrays import Array
 from engine.clock import Clock
 from engine.errors import refuse
 from engine.fields import MAX_VOLATILITY, Correlation, Number, Reversion, Variance
-from engine.models.base import Move, Span
+from engine.models.base import Conditional, Move, Span
 from engine.models.equity import EquityDynamics, OneAssetModel, two_factor_normals
 from engine.models.square_root import SquareRootStep
 
@@ -65,26 +65,30 @@ class HestonDynamics(EquityDynamics):
 class QuadraticExponential(HestonDynamics):
     """Andersen's QE scheme, with the correction that keeps the spot a martingale."""
 
+    order = 2
+
     def step(self, state: Array, span: Span, draws: Array) -> Move:
         """See `Dynamics.step`."""
         model, dt, rho = self.model, span.length, self.model.rho
         sigma = max(model.vol_of_vol, _SMALLEST_VOL_OF_VOL)
         bond, growth = self.carry(span)
         normal, correlation = two_factor_normals(draws, rho)
-        law = SquareRootStep(state[1], model.kappa, model.theta, sigma, dt)
+        before = np.maximum(state[1], 0.0)  # training keeps states in single precision
+        law = SquareRootStep(before, model.kappa, model.theta, sigma, dt)
         moved, mean, sd = np.empty((3, *state.shape))
         moved[1] = law.draw(normal[1])
         forward = state[0] + growth[0]
         # The variance's own shock gives the correlated part of the return.
         tilt = rho * (1 + model.kappa * dt / 2) / sigma - rho * rho * dt / 4
-        residual = (state[1] + moved[1]) * ((1 - rho * rho) * dt / 2)
+        residual = (before + moved[1]) * ((1 - rho * rho) * dt / 2)
         independent = math.sqrt(1 - rho * rho) * draws[0] - rho * draws[1]
-        moved[0] = forward + (tilt * moved[1] - law.log_mgf(tilt))
-        moved[0] += np.sqrt(residual) * independent - residual / 2
-        variance = (state[1] + law.mean) * (dt / 2)
+        centre = forward + (tilt * moved[1] - law.log_mgf(tilt)) - residual / 2
+        given = Conditional(centre, np.sqrt(residual), independent, math.sqrt(1 - rho**2), forward)
+        moved[0] = centre + given.sd * independent
+        variance = (before + law.mean) * (dt / 2)
         mean[0], mean[1] = forward - variance / 2, law.mean
         sd[0], sd[1] = np.sqrt(variance), np.sqrt(law.variance)
-        return Move(moved, mean, sd, normal, correlation, bond, bond)
+        return Move(moved, mean, sd, normal, correlation, bond, bond, given)
 
 
 class LogEuler(HestonDynamics):
@@ -92,7 +96,7 @@ class LogEuler(HestonDynamics):
 
     def step(self, state: Array, span: Span, draws: Array) -> Move:
         """See `Dynamics.step`."""
-        model, dt, variance = self.model, span.length, state[1]
+        model, dt, variance = self.model, span.length, np.maximum(state[1], 1e-12)
         bond, growth = self.carry(span)
         normal, correlation = two_factor_normals(draws, model.rho)
         drift = (

@@ -104,8 +104,9 @@ class AverageOption(SpotOption):
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         """The value bends where the next average, and the last, would meet the strike."""
         spot, count = now.spots[0], self._count(now.date)
-        log_average, kinks = np.log(self._so_far(now)), []
-        for target in sorted({self._count(then), self._total} - {0}):
+        following = min(max(self._count(then), count + 1), self._total)
+        log_average, kinks = np.log(self._average(now, following)), []
+        for target in sorted({following, self._total}):
             average = self._average(now, target)
             slope = (target - count) / target * (average if self._geometric else spot)
             if self._floating:
@@ -115,9 +116,10 @@ class AverageOption(SpotOption):
             level = now.state[0] + np.log(np.maximum(1 + needed, 1e-9))
             kinks.append(distance(level, move.mean[0], move.sd[0]))
         ridge = Ridge(move.normal[0], spot * move.sd[0], kinks)
-        lead = now.state[0] - log_average
+        lead = now.state[0] - np.log(self._so_far(now))
         pair = [lead, log_average] if self._floating else [log_average, lead]
-        return Features(pair, [1.0, 1.0], [ridge])
+        # Later moves reach ever fewer fixings, which leaves a third of their variance.
+        return Features(pair, [1.0, 1.0], [ridge], persistence=1.0 if self._floating else 1 / 3)
 
     def path_variables(self, now: Snapshot) -> Sequence[Array]:
         """The average so far."""

@@ -83,8 +83,7 @@ class BarrierOption(SpotOption):
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         """See `Contract.features`."""
-        kinks = self.landmarks if self.watch else self.log_strike
-        return first_row(now.state, move, now.spots[0], kinks, [self.level])
+        return first_row(now.state, move, now.spots[0], self.landmarks, [self.level])
 
 
 class KnockOut(BarrierOption):

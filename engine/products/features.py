@@ -46,6 +46,7 @@ class Features:
     smoothed: Callable[[Array, float], Slope] | None = None
     """The slope of the payoff at a state, blurred by so many steps' worth of variance."""
     regime: Array | None = None  # from 0 to 1: each end gets coefficients of its own
+    persistence: float = 1.0  # the variance that later steps add to the payoff, over this one's
 
 
 @dataclass(frozen=True)

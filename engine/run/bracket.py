@@ -11,9 +11,11 @@ from engine.trade import Trade
 
 _ROUNDING = 1e-12  # of the price: floating point
 _KERNEL_ERROR = 1e-9  # of the price: the normal tails behind a martingale's means
-# Extrapolation leaves a third of `curve` if the next error term is second order, and 0.55 of it
-# if of order 3/2, as for American exercise. `slope` guards against `curve` vanishing by chance.
-_CURVE_SHARE = 0.6
+# The share of `curve` that extrapolation may leave, by the order that it assumes. A first-order
+# bias has a next term of order 3/2 at worst, as for American exercise, which leaves 0.55; a
+# scheme taken for second order may be first order, which leaves all of it.
+_CURVE_SHARE = {1: 0.6, 2: 1.0}
+# In case `curve` vanishes by chance.
 _SLOPE_SHARE = 0.04
 
 
@@ -86,12 +88,13 @@ def _bound(
     return Estimate(value=mean, std_error=error), margin, own
 
 
-def _step_allowance(tally: Tally, doubt: float) -> float:
-    """For the bias left after extrapolation, less `doubt` standard errors of its evidence."""
+def _step_allowance(tally: Tally, order: int, doubt: float) -> float:
+    """For the bias left after extrapolation, less what `doubt` standard errors would explain."""
     curve, slope = (
-        max(abs(tally.mean(n)) - doubt * tally.error(n), 0.0) for n in ("curve", "slope")
+        math.sqrt(max(tally.mean(name) ** 2 - (doubt * tally.error(name)) ** 2, 0.0))
+        for name in ("curve", "slope")
     )
-    return _CURVE_SHARE * curve + _SLOPE_SHARE * slope
+    return _CURVE_SHARE[order] * curve + _SLOPE_SHARE * slope
 
 
 def _unseen(trade: Trade, tally: Tally, confidence: float) -> float:
@@ -117,9 +120,10 @@ def bracket(trade: Trade, plan: Plan, attempt: Attempt) -> Bracket:
     exact = attempt.fit.effort.martingale == "none"
     rounding = (_ROUNDING if exact else _KERNEL_ERROR) * abs(price)
     unseen = _unseen(trade, tally, confidence)
-    slack = _step_allowance(tally, 0.0) + unseen + rounding
+    order = trade.ladder(attempt.fit.effort.refinement).order
+    slack = _step_allowance(tally, order, 1.0) + unseen + rounding
     low, high = min(lower.value - below, price) - slack, max(upper.value + above, price) + slack
-    bias = _step_allowance(tally, 2.0)
+    bias = _step_allowance(tally, order, 2.5)
     if "bias" in tally.names:  # the price is that of the grid that was asked for
         shift = tally.mean("bias")
         low += min(shift - tally.margin("bias", -1.0, confidence), 0.0)

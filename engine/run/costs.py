@@ -10,7 +10,7 @@ from engine.plan import Plan
 from engine.run.state import Effort
 from engine.trade import Trade
 
-_RIDGE_SIZES = ((21, 10, 4, 1), (36, 21, 8, 3), (56, 36, 15, 6), (84, 56, 21, 10))
+_RIDGE_SIZES = ((24, 6, 6, 3), (36, 15, 10, 6), (56, 28, 15, 10), (84, 45, 21, 15))
 _RIDGE_SCALE = (0.7, 1.0, 1.5, 2.2)
 _REGRESSION_NS = (250.0, 600.0, 1_700.0, 4_000.0)
 _SPLINE_TIERS = 5
@@ -27,6 +27,11 @@ def knots(tier: int) -> int:
 def ridge_sizes(tier: int) -> tuple[int, ...]:
     """See `fit_ridge`."""
     return _RIDGE_SIZES[min(tier, len(_RIDGE_SIZES) - 1)]
+
+
+def pilot_paths(effort: Effort) -> int:
+    """A long run earns a longer pilot: under a sequence the best weights change with the paths."""
+    return 16_384 if effort.martingale == "none" and effort.tier else 1_024
 
 
 class Costs:
@@ -56,7 +61,9 @@ class Costs:
             return 16
         if self.plan.training_paths:
             return self.plan.training_paths
-        wanted = (4_096 if effort.martingale == "ridge" else 16_384) << 2 * effort.tier
+        wanted = 16_384 << 2 * effort.tier
+        if effort.martingale == "ridge":  # each date's fit adds its noise to those before it
+            wanted //= 2 if self.trade.steps(effort.refinement) > 16 and not effort.tier else 4
         most = _TRAINING_BYTES // bytes_a_path(self._probe, self.trade.steps(effort.refinement))
         return min(wanted, 1 << max(most, 256).bit_length() - 1)
 
@@ -113,7 +120,7 @@ class Costs:
                 count * regression * 1e-9 + 5e-4
             )
         if self.plan.controls or self.plan.importance != "none":
-            work += self.paths(Effort("none", 0, effort.refinement), 3_000)
+            work += self.paths(Effort("none", 0, effort.refinement), 3 * pilot_paths(effort))
         return work
 
     def nested_path(self, effort: Effort, inner: int) -> float:

@@ -2,26 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from engine.arrays import Array
 from engine.methods import importance, spline
 from engine.methods.array_rqmc import default_sort, sorted_draws
-from engine.methods.controls import best_weights
+from engine.methods.controls import best_weights, variants
 from engine.methods.particles import Landscape, find_particles
 from engine.methods.strategy import Pulse, Strategy
 from engine.methods.training import Recipe, train
 from engine.plan import Plan
 from engine.problem import Problem
-from engine.run.costs import BLOCK_PATHS, Costs, knots, ridge_sizes
+from engine.run.costs import BLOCK_PATHS, Costs, knots, pilot_paths, ridge_sizes
 from engine.run.source import PILOT, SEARCH, TRAINING, centres_of
 from engine.run.state import Drift, Effort, Fit
 from engine.run.valuation import Valuation
 from engine.sampling.sampler import Design, Sampler, Stream, key
 from engine.trade import Trade
 
-_PILOT_PATHS = 1_024
 _GLANCE_PATHS = 128
 _OFTEN = 0.1  # the share of paths that pay, above which a martingale needs no drift
 _WIDE = 1.0  # the deviation of a log spot above which rare paths carry much of the value
@@ -44,12 +44,13 @@ def first_effort(trade: Trade, plan: Plan) -> Effort:
 
 
 def fit_method(trade: Trade, plan: Plan, effort: Effort, earlier: Fit | None, pulse: Pulse) -> Fit:
-    """The fit. The drift of an `earlier` one serves again."""
+    """The fit. A martingale keeps the drift of an `earlier` fit."""
     costs, ladder = Costs(trade, plan), trade.ladder(effort.refinement)
     recipe = replace(plan.recipe, martingale=effort.martingale)
     if trade.certain and trade.early:  # a constant is the exact continuation value
         recipe = Recipe("none", "lsm", "monomial", 0, payoff=False, in_the_money_only=False)
-    drift = earlier.drift if earlier else _find_drift(trade, plan, effort, pulse)
+    settled = earlier is not None and effort.martingale != "none"
+    drift = earlier.drift if earlier and settled else _find_drift(trade, plan, effort, pulse)
     paths = costs.training_paths(effort) if costs.trains(effort) else 0
     fit = Fit(effort, recipe, [], paths, drift, {})
     stream = (trade.request.seed or 0, TRAINING, effort.stream)
@@ -64,7 +65,8 @@ def fit_method(trade: Trade, plan: Plan, effort: Effort, earlier: Fit | None, pu
     if doubtful and drift is not None:
         fit = replace(fit, drift=replace(drift, method="sample_average"))
     candidates = [fit, replace(fit, drift=None)] if doubtful else [fit]
-    if not (plan.controls or doubtful):
+    # Next to a martingale that was not asked for, closed-form controls have nothing left to take.
+    if not (plan.controls or doubtful) or (plan.free and effort.martingale != "none"):
         return fit
     return min((_pilot(trade, plan, each, pulse) for each in candidates), key=lambda p: p[0])[1]
 
@@ -154,26 +156,25 @@ def _pilot(trade: Trade, plan: Plan, fit: Fit, pulse: Pulse) -> tuple[float, Fit
     The weights are fitted on the independent units, as the error is; and on other paths than the
     price, which they therefore cannot bias.
     """
-    valuation = Valuation(trade, plan, replace(fit, controls=dict.fromkeys(plan.controls, 0.0)))
+    names = variants(plan.controls, trade.ladder(0).problems[0])
+    valuation = Valuation(trade, plan, replace(fit, controls=dict.fromkeys(names, 0.0)))
     source, parts = valuation.source, []
-    paths = min(plan.training_paths or _PILOT_PATHS, 1 << 16)
+    paths = min(plan.training_paths or pilot_paths(fit.effort), 1 << 16)
     points = source.design.grain if source.design.batch else source.points_for(paths)
     for block in source.blocks(range(max(points, 16))):
         pulse()
         walks = valuation.walks(*source.draw(valuation.stream(PILOT), block, centres_of(fit)))
-        rows = [valuation.estimator.columns(walks)["value"], *walks.controls]
+        by_grid = zip(*([each.value, *each.controls] for each in walks), strict=True)
+        rows = [valuation.estimator.extrapolated(each)["value"] for each in by_grid]
         parts.append(rows if source.design.batch else [source.by_unit(row) for row in rows])
     values, *samples = np.mean(parts, axis=0) if source.design.replicated else np.hstack(parts)
     if not np.isfinite([values, *samples]).all():
         raise FloatingPointError
-    everything = tuple(range(len(samples)))
-    choices = {(), *((i,) for i in everything), everything} if plan.free else {everything}
+    sizes = range(len(names) + 1) if plan.free else [len(names)]
     found = []
-    for choice in sorted(choices):
+    for choice in (c for size in sizes for c in combinations(range(len(names)), size)):
         weights, variance = best_weights(values, [samples[i] for i in choice])
-        named = {
-            plan.controls[i]: weight for i, weight in zip(choice, weights.tolist(), strict=True)
-        }
+        named = dict(zip([names[i] for i in choice], weights.tolist(), strict=True))
         found.append((variance * _WORTHWHILE ** len(choice), named))
     variance, named = min(found, key=lambda each: each[0])
     return variance / len(values) * points * source.copies, replace(fit, controls=named)

@@ -172,19 +172,8 @@ class Run:
         assert attempt is not None
         if cut:
             return state, Stop("time_limit")
-        if (
-            attempt.value
-            and earlier
-            and earlier.fit.effort.refinement == attempt.fit.effort.refinement
-        ):
-            if steering.remaining(earlier) < steering.remaining(attempt) < math.inf or (
-                earlier.fit.effort.martingale == "none"
-                and steering.remaining(earlier) < steering.remaining(attempt)
-            ):
-                state, attempt = (
-                    replace(state, current=earlier, earlier=attempt, exhausted=True),
-                    earlier,
-                )
+        if earlier and steering.is_setback(attempt, earlier):
+            state, attempt = replace(state, current=earlier, earlier=None, exhausted=True), earlier
         step = steering.next(state, self._context.valuation(attempt.fit).source)
         if isinstance(step, Stop) or not (late and step.optional):
             return self._with_fraction(state, attempt), step

@@ -71,7 +71,7 @@ def _method(
 ) -> dict[str, JsonValue]:
     fit = source.fit
     martingale, recipe = fit.effort.martingale, fit.recipe
-    controls: list[JsonValue] = list(fit.controls)
+    controls: list[JsonValue] = list(dict.fromkeys(name.split("/")[0] for name in fit.controls))
     if plan.hedged and martingale != "none":
         controls.append("martingale" if martingale in ("spline", "ridge") else martingale)
     method: dict[str, JsonValue] = {
@@ -131,11 +131,11 @@ def _exercise(trade: Trade, fit: Fit, tally: Tally, found: Bracket) -> ExerciseP
 def _in_sample(trade: Trade, fit: Fit) -> Estimate | None:
     if not (trade.early or fit.effort.martingale != "none"):
         return None
-    priced = trade.ladder(fit.effort.refinement).priced
-    strategy = fit.strategies[priced]
+    ladder = trade.ladder(fit.effort.refinement)
+    strategy = fit.strategies[ladder.priced]
     value = strategy.in_sample
-    if trade.stepped and priced == 0:
-        value = 2 * value - fit.strategies[1].in_sample
+    if trade.stepped and ladder.priced == 0:
+        value += ladder.reach * (value - fit.strategies[1].in_sample)
     return Estimate(value=value, std_error=strategy.in_sample_error)
 
 

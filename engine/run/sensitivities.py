@@ -210,21 +210,20 @@ class Sensitivities:
     def _block(self, draws: Array, ratio: Array | None, pulse: Pulse) -> dict[str, Array]:
         base = self._scenario(None, pulse)
         grids = base.grids(draws)
-        walks = base.walks(grids, [ratio] * len(grids))
+        walks = [base.walk(i, each, ratio) for i, each in enumerate(grids)]
         values: dict[Bump | None, dict[str, Array]] = {None: base.columns(walks)}
         for bump in self.bumps:
             pulse()
-            scenario, moved, ratios = self._scenario(bump, pulse), grids, [ratio] * len(grids)
-            if bump.estimator in ("likelihood_ratio", "entropy"):
-                local = bump.parameter in ("spot", "time")
-                pairs = zip(base.problems, scenario.problems, grids, strict=True)
-                traced = [retrace(a, b, each, local) for a, b, each in pairs]
-                moved = [each for each, _ in traced]
-                ratios = [change if ratio is None else ratio * change for _, change in traced]
-            stops = (
-                [payout.stop for payout in walks.payouts] if bump.estimator == "pathwise" else None
-            )
-            values[bump] = scenario.columns(scenario.walks(moved, ratios, stops=stops))
+            scenario, bumped = self._scenario(bump, pulse), []
+            for i, moved in enumerate(grids):
+                weight = ratio
+                if bump.estimator in ("likelihood_ratio", "entropy"):
+                    local = bump.parameter in ("spot", "time")
+                    moved, change = retrace(base.problems[i], scenario.problems[i], moved, local)
+                    weight = change if ratio is None else ratio * change
+                stops = walks[i].payout.stop if bump.estimator == "pathwise" else None
+                bumped.append(scenario.walk(i, moved, weight, stops=stops))
+            values[bump] = scenario.columns(bumped)
         nothing = np.zeros(draws.shape[2])
         return {
             f"{formula.column}/{name}": sum(

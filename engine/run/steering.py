@@ -18,6 +18,7 @@ _ROUND_SECONDS = 0.6  # at least; progress is reported between rounds
 _ROUND_SHARE = 0.4  # of the work so far, so that a long run keeps many workers busy
 _MOST_TASKS = 2_048
 _FEWEST_OUTER_PATHS = 512
+_FEW_STEPS = 32  # on which a sequence converges markedly faster than pseudo-random points
 _SAFETY = 1.15  # on the paths that seem needed, so that a run seldom stops on a lucky low error
 _HOPELESS = 0.15  # noise below this share of the half-width's floor is not worth reducing
 # The share of the variance that the next larger fit is expected to leave.
@@ -101,9 +102,26 @@ class Steering:
         growth = max(self._growth(attempt, found.noise / room) - 1, 0.0)
         return growth * attempt.value.paths * self.costs.path(attempt.fit.effort)
 
+    def is_setback(self, attempt: Attempt, earlier: Attempt) -> bool:
+        """Whether a larger martingale on the same grid has turned out to leave more work."""
+        now, before = attempt.fit.effort, earlier.fit.effort
+        if attempt.value is None or now.martingale == "none" or now.refinement != before.refinement:
+            return False
+        if before.martingale == "none":  # the bias is the same, so only the noise counts
+            return self._inefficiency(earlier) < self._inefficiency(attempt)
+        return self.remaining(earlier) < self.remaining(attempt) < math.inf
+
+    def _inefficiency(self, attempt: Attempt) -> float:
+        tally = attempt.value
+        assert tally is not None
+        variance = tally.error("value") ** 2 + tally.error("curve") ** 2 / 8
+        return variance * tally.paths * self.costs.path(attempt.fit.effort)
+
     def _growth(self, attempt: Attempt, fall: float) -> float:
         """How many times the paths make the error `fall` times smaller."""
-        even = self.plan.sampler != "pseudo" and attempt.fit.effort.martingale == "none"
+        effort = attempt.fit.effort
+        few = self.trade.steps(effort.refinement) <= _FEW_STEPS and not self.trade.stepped
+        even = few and self.plan.sampler != "pseudo" and effort.martingale == "none"
         return float(min(fall, 1e9) ** (1.5 if even else 2.0))
 
     def _refit(self, state: State, effort: Effort) -> Round | None:
@@ -116,7 +134,10 @@ class Steering:
         if state.exhausted or self.trade.certain:
             return None
         if effort.martingale == "none" and self.plan.martingale == "auto":
-            return self._refit(state, replace(effort, martingale="ridge"))
+            longer = effort.tier == 0 and self.trade.stepped
+            return self._refit(
+                state, Effort("none" if longer else "ridge", int(longer), effort.refinement)
+            )
         if not self.costs.can_grow(effort):
             return None
         return self._refit(state, replace(effort, tier=effort.tier + 1))

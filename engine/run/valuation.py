@@ -24,11 +24,11 @@ INNER_PATHS = 256
 _OUTER_BLOCK = 1_024
 
 
-class Walks(NamedTuple):
-    """A block of paths on every grid."""
+class Walk(NamedTuple):
+    """A block of paths on one grid."""
 
-    payouts: list[Payout]
-    values: list[Array]  # weighted, and less the martingale
+    payout: Payout
+    value: Array  # weighted, and less the martingale
     controls: list[Array]  # weighted, and less their means
 
 
@@ -41,48 +41,35 @@ class Estimator:
         self.ladder, self.fit = ladder, fit
         self.problems = problems or ladder.problems
         self.hedged = plan.hedged and fit.effort.martingale != "none"
-        self._controls = [
-            controls.build(name, self.problems[ladder.priced]) for name in fit.controls
-        ]
+        self._controls = [[controls.build(n, each) for n in fit.controls] for each in self.problems]
 
     def grids(self, draws: Array) -> list[Array]:
         """The same Brownian paths on each grid."""
         return [draws, *(coarsen(draws, starts) for starts in self.ladder.starts[1:])]
 
-    def walks(
+    def walk(
         self,
-        draws: Sequence[Array],
-        ratios: Sequence[Array | None],
+        grid: int,
+        draws: Array,
+        ratio: Array | None,
         bounds: bool = False,
-        stops: Sequence[Index] | None = None,
-    ) -> Walks:
-        """Given each grid's draws and likelihood ratios, and perhaps the dates on which to stop."""
-        notes: list[list[Array]] = [[] for _ in self._controls]
+        stops: Index | None = None,
+    ) -> Walk:
+        """Given the paths' likelihood ratios, and perhaps the dates on which they are to stop."""
+        problem, strategy = self.problems[grid], self.fit.strategies[grid]
+        noted: list[tuple[controls.Control, list[Array]]] = [(c, []) for c in self._controls[grid]]
 
         def observe(stage: Stage) -> None:
-            for control, noted in zip(self._controls, notes, strict=True):
-                control.observe(stage, noted)
+            for control, notes in noted:
+                control.observe(stage, notes)
 
-        out, priced = Walks([], [], []), self.ladder.priced
-        for i, (problem, strategy) in enumerate(
-            zip(self.problems, self.fit.strategies, strict=True)
-        ):
-            payout = walk(
-                problem,
-                strategy,
-                draws[i],
-                bounds=bounds and i == priced,
-                stops=stops[i] if stops else None,
-                observe=observe if i == priced and self._controls else None,
-            )
-            out.payouts.append(payout)
-            out.values.append(self.weighted(payout, strategy, ratios[i], self.hedged))
-        contract, ratio = self.problems[priced].contract, ratios[priced]
-        stop = out.payouts[priced].stop if contract.holder_decides else None
-        for control, noted in zip(self._controls, notes, strict=True):
-            sample = control.sample(draws[priced], noted, stop)
-            out.controls.append((sample if ratio is None else ratio * sample) - control.mean)
-        return out
+        payout = walk(
+            problem, strategy, draws, bounds=bounds, stops=stops, observe=observe if noted else None
+        )
+        stop = payout.stop if problem.contract.holder_decides else None
+        weight = 1.0 if ratio is None else ratio
+        samples = [weight * c.sample(draws, notes, stop) - c.mean for c, notes in noted]
+        return Walk(payout, self.weighted(payout, strategy, ratio, self.hedged), samples)
 
     @staticmethod
     def weighted(payout: Payout, strategy: Strategy, ratio: Array | None, hedged: bool) -> Array:
@@ -92,24 +79,28 @@ class Estimator:
         value = payout.cash - payout.martingale
         return value if ratio is None else strategy.in_sample + ratio * (value - strategy.in_sample)
 
-    def columns(self, walks: Walks) -> dict[str, Array]:
-        """`value`, and on coupled grids what shows the time-step bias.
+    def columns(self, walks: Sequence[Walk]) -> dict[str, Array]:
+        """The controlled `value`, and on coupled grids what shows its time-step bias."""
+        values = []
+        for each in walks:
+            pairs = zip(self.fit.controls.values(), each.controls, strict=True)
+            values.append(
+                each.value - sum(w * c for w, c in pairs) if each.controls else each.value
+            )
+        return self.extrapolated(values)
 
-        That bias is first order in the step, so twice the finest grid less the next is free of
-        it. `slope` is what that adds, and `curve` how much it differs from the same one grid up.
-        """
-        columns = {"value": walks.values[self.ladder.priced]}
-        if len(walks.values) > 1:
-            fine, middle, coarse = walks.values
-            slope = fine - middle
-            columns |= {"slope": slope, "curve": 2 * slope - (middle - coarse)}
-            if self.ladder.priced:
-                columns["bias"] = fine + slope - coarse
-            else:
-                columns["value"] = fine + slope
-        for weight, control in zip(self.fit.controls.values(), walks.controls, strict=True):
-            columns["value"] = columns["value"] - weight * control
-        return columns
+    def extrapolated(self, values: Sequence[Array]) -> dict[str, Array]:
+        """`slope` is what extrapolating from the two finest grids adds to the finest, and `curve`
+        how far the outcome lies from that of the two coarsest."""
+        if len(values) == 1:
+            return {"value": values[0]}
+        (fine, middle, coarse), reach = values, self.ladder.reach
+        slope = reach * (fine - middle)
+        limit = fine + slope
+        columns = {"slope": slope, "curve": limit - middle - reach * (middle - coarse)}
+        if self.ladder.priced:
+            return {"value": coarse, "bias": limit - coarse, **columns}
+        return {"value": limit, **columns}
 
 
 class Valuation:
@@ -126,10 +117,12 @@ class Valuation:
         """The stream of this fit's draws for that purpose."""
         return (self.trade.request.seed or 0, purpose, self.fit.effort.stream)
 
-    def walks(self, draws: Array, ratio: Array | None) -> Walks:
+    def walks(self, draws: Array, ratio: Array | None) -> list[Walk]:
         """A block on every grid."""
-        grids = self.estimator.grids(draws)
-        return self.estimator.walks(grids, [ratio] * len(grids), self.bounds)
+        return [
+            self.estimator.walk(i, each, ratio, self.bounds and i == self.ladder.priced)
+            for i, each in enumerate(self.estimator.grids(draws))
+        ]
 
     def value(self, points: range, pulse: Pulse, fit: Fit) -> Batch:
         """`fit` is this one, but for where adaptive importance sampling has taken its drift."""
@@ -141,15 +134,15 @@ class Valuation:
             tallies.append(self._tally(walks, ratio))
             if source.adaptive and fit.drift is not None and ratio is not None:
                 seen = source.basis.T @ draws.reshape(len(source.basis), -1)
-                theta = adapt(fit.drift.centres[0], seen, walks.payouts[0].cash, ratio)
+                theta = adapt(fit.drift.centres[0], seen, walks[0].payout.cash, ratio)
                 fit = replace(fit, drift=replace(fit.drift, centres=theta[None]))
         tally = merged(tallies)
         assert tally is not None
         return Batch(tally, fit.drift.centres if source.adaptive and fit.drift else None)
 
-    def _tally(self, walks: Walks, ratio: Array | None) -> Tally:
+    def _tally(self, walks: Sequence[Walk], ratio: Array | None) -> Tally:
         priced, estimator = self.ladder.priced, self.estimator
-        payout, columns = walks.payouts[priced], estimator.columns(walks)
+        payout, columns = walks[priced].payout, estimator.columns(walks)
         weight: Amount = 1.0 if ratio is None else ratio
         columns["plain"] = plain = weight * payout.cash
         columns["square"] = plain * payout.cash
