@@ -62,7 +62,7 @@ class Clock:
     def limit(self, count: int, pointer: str) -> None:
         """Refuse a schedule that is too long."""
         if count > self.most_dates:
-            raise refuse(pointer, f"The limit is {self.most_dates} dates")
+            raise refuse(pointer, f"The limit is {self.most_dates} dates", "dates")
 
     def schedule(
         self, schedule: int | Sequence[When], maturity: float, pointer: str

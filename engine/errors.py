@@ -10,6 +10,8 @@ class FieldError:
 
     pointer: str
     detail: str
+    limit: str | None = None
+    """The field of `Limits` that the request is past, if that is the fault."""
 
 
 class RequestError(ValueError):
@@ -27,6 +29,6 @@ class PricingError(RuntimeError):
     """A valid request has no trustworthy price; the message names the cause."""
 
 
-def refuse(pointer: str, detail: str) -> RequestError:
+def refuse(pointer: str, detail: str, limit: str | None = None) -> RequestError:
     """Return the error for one field, ready to raise."""
-    return RequestError([FieldError(pointer, detail)])
+    return RequestError([FieldError(pointer, detail, limit)])

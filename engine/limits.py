@@ -13,4 +13,4 @@ class Limits:
     paths: int = 1_000_000_000
     seconds: float = 600.0
     training_bytes: int = 2 << 30
-    """Memory for the paths that `method.training_paths` asks for."""
+    """Memory for training paths: more are refused if asked for, and never chosen."""

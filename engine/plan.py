@@ -190,7 +190,9 @@ def _check_training(trade: Trade, plan: Plan, probe: Problem) -> None:
     most = trade.limits.training_bytes // bytes_a_path(probe, trade.steps())
     if paths > most:
         limit = f"{trade.limits.training_bytes / 2**20:.0f} MiB of training memory"
-        raise refuse(pointer, f"The limit of {limit} holds {most} paths of this trade")
+        raise refuse(
+            pointer, f"The limit of {limit} holds {most} paths of this trade", "training_bytes"
+        )
 
 
 def _check_greeks(trade: Trade, plan: Plan) -> None:

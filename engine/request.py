@@ -70,11 +70,11 @@ def time_budget(request: Request, limits: Limits = _DEFAULT_LIMITS) -> float:
 
 def _check_accuracy(accuracy: Accuracy, limits: Limits) -> None:
     if (accuracy.max_seconds or 0) > limits.seconds:
-        raise refuse("/accuracy/max_seconds", f"The limit is {limits.seconds:g} seconds")
+        raise refuse("/accuracy/max_seconds", f"The limit is {limits.seconds:g} seconds", "seconds")
     if accuracy.paths is None:
         return
     if accuracy.paths > limits.paths:
-        raise refuse("/accuracy/paths", f"The limit is {limits.paths} paths")
+        raise refuse("/accuracy/paths", f"The limit is {limits.paths} paths", "paths")
     if accuracy.abs_tolerance or accuracy.rel_tolerance:
         raise refuse("/accuracy/paths", "Give `paths` or a tolerance, not both")
 

@@ -63,7 +63,7 @@ class Trade:
     def __init__(self, request: "Request", limits: Limits) -> None:
         self.request, self.limits = request, limits
         if request.model.assets > limits.assets:
-            raise refuse("/model/spot", f"The limit is {limits.assets} assets")
+            raise refuse("/model/spot", f"The limit is {limits.assets} assets", "assets")
         if request.valuation_date is None and request.day_count != "act/365":
             raise refuse("/day_count", "A day count needs `valuation_date`")
         clock = self._clock()

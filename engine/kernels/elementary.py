@@ -14,7 +14,7 @@ from engine.arrays import Array
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No `reassoc`: it would undo the split constants and the rounding trick below.
-_OPTIONS = {"fastmath": {"contract", "nnan", "nsz"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nnan", "nsz"}, "error_model": "numpy"}
 
 
 def kernel(function: F) -> F:

@@ -60,7 +60,7 @@ def to_normal(values: Array) -> None:
 
 @kernel
 def fill_normal(key: np.uint64, out: Array) -> None:
-    """Fill a flat array with normals from the SplitMix64 stream `key` (Steele, Lea and Flood 2014)."""
+    """Fill a flat array with normals from the SplitMix64 stream `key` (Steele et al. 2014)."""
     for i in range(len(out)):
         z = key + np.uint64(i + 1) * np.uint64(0x9E3779B97F4A7C15)
         z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -59,7 +59,8 @@ def _sweep(gram: Array, column: int) -> bool:
 
 def _forward(gram: Array, per_axis: int, most: int) -> list[int]:
     """Add the mirrored pair of hinges that gains most: a hinge and its coordinate's linear term."""
-    left, chosen = gram.copy(), []
+    left = gram.copy()
+    chosen: list[int] = []
     linear = np.arange(len(gram) - 1) // per_axis * per_axis
     while len(chosen) + 2 <= most:
         own, moment = np.diag(left)[:-1], left[-1, :-1]
@@ -118,7 +119,7 @@ def fit_mars(
     used = max(_SEARCH_PATHS // len(targets[0]), 1)
     stages, kept = stages[:used], np.concatenate(weights[:used]) > 0
     y = np.concatenate([t / s.move.discount for t, s in zip(targets, stages, strict=False)])[kept]
-    directions = np.empty((0, len(stages[0].now.state)))
+    directions: Array = np.empty((0, len(stages[0].now.state)))
     if len(y) < 12:
         return MarsHedge(directions, np.empty(0, int), np.empty(0), np.empty(0), 0.0)
     if lda and len(stages[0].now.state) > 1:

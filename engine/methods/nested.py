@@ -83,7 +83,7 @@ def shortfalls(
 def _margin(
     stage: Stage, fitted: Array, holder: _Regret, issuer: _Regret, discount: Array
 ) -> Array:
-    """How large an error in the value of waiting would be harmless; infinite if it is not needed."""
+    """How large an error in the value of waiting would be harmless; infinite if any would."""
     margin: Amount = np.inf
     for value, side in ((stage.holder, holder), (stage.issuer, issuer)):
         if value is not None:

@@ -10,6 +10,9 @@ from engine.arrays import Amount, Array, Index, Mask
 from engine.codec import record
 from engine.problem import Problem, Stage
 from engine.products.base import Snapshot
+from engine.sampling.sampler import FreshDraws
+
+_DROP_BELOW = 0.8  # the share of a block that is alive
 
 Pulse = Callable[[], None]
 """Called between pieces of work; it raises to abandon them."""
@@ -59,7 +62,7 @@ def decide(stage: Stage, continuation: Array) -> tuple[Mask | None, Mask | None]
     if issuer is not None:
         calls = issuer < continuation
         continuation = np.minimum(issuer, continuation)
-    return None if holder is None else holder > np.maximum(continuation, 0.0), calls
+    return None if holder is None else (holder > continuation) & (holder > 0), calls
 
 
 def ending(stage: Stage, puts: Mask | None, calls: Mask | None) -> tuple[Mask, Array]:
@@ -68,7 +71,8 @@ def ending(stage: Stage, puts: Mask | None, calls: Mask | None) -> tuple[Mask, A
         if calls is None or stage.issuer is None:
             return puts, stage.holder
         return puts | calls, np.where(puts, stage.holder, stage.issuer)
-    assert calls is not None and stage.issuer is not None
+    assert calls is not None
+    assert stage.issuer is not None
     return calls, stage.issuer
 
 
@@ -80,6 +84,7 @@ class Payout:
     martingale: Array  # when the policy stops
     stop: Index  # the date on which it does
     paid: Mask  # whether stopping paid anything
+    fitted: float = 0.0  # the martingale's own value of the contract, which `cash` less it is near
     above: Amount = 0.0  # what hindsight adds for the holder: its mean bounds the shortfall
     below: Amount = 0.0  # what hindsight saves the issuer
 
@@ -106,7 +111,7 @@ class _Hindsight:
 def walk(
     problem: Problem,
     strategy: Strategy,
-    draws: Array,
+    draws: Array | FreshDraws,
     *,
     bounds: bool = False,
     stops: Index | None = None,
@@ -114,45 +119,60 @@ def walk(
 ) -> Payout:
     """Follow the policy along paths, or stop them on the dates `stops`."""
     contract, paths = problem.contract, draws.shape[2]
-    now = problem.opening(paths)
-    out = Payout(
-        np.zeros(paths), np.zeros(paths), np.full(paths, problem.steps), np.ones(paths, bool)
-    )
-    alive = np.ones(paths, bool)
+    now, alive = problem.opening(paths), np.ones(paths, bool)
+    out = Payout(np.zeros(paths), np.zeros(paths), np.full(paths, problem.steps), alive.copy())
     discount: Amount = 1.0
     cash: Amount = 0.0
     martingale: Amount = 0.0
     holder = _Hindsight(paths, 1.0) if bounds and contract.holder_decides else None
     issuer = _Hindsight(paths, -1.0) if bounds and contract.issuer_decides else None
+    # Unless something looks at whole paths, those that have stopped are dropped now and then.
+    droppable = not bounds and stops is None and observe is None
+    kept: Index | None = None
+    left = paths
 
-    def finish(where: Index, value: Array) -> None:
-        paid = _at(discount, where) * value[where]
-        out.cash[where] = _at(cash, where) + paid
-        out.martingale[where] = _at(martingale, where)
-        out.paid[where] = paid > 0
+    def finish(where: Index, value: Array, date: int) -> None:
+        paid, places = _at(discount, where) * value[where], where if kept is None else kept[where]
+        out.cash[places] = _at(cash, where) + paid
+        out.martingale[places] = _at(martingale, where)
+        out.paid[places], out.stop[places] = paid > 0, date
 
     for k in range(problem.steps):
-        stage = problem.advance(k, now, draws[k])
+        if droppable and left < _DROP_BELOW * len(alive):
+            live = np.flatnonzero(alive) if left else np.zeros(1, int)
+            kept, alive = live if kept is None else kept[live], alive[live]
+            discount, cash, martingale = (_at(each, live) for each in (discount, cash, martingale))
+            now, left = (
+                Snapshot(now.date, now.state.take(live, 1), now.memory.take(live, 1)),
+                max(left, 1),
+            )
+        if isinstance(draws, FreshDraws):
+            step = draws.step(k, len(alive))
+        else:
+            step = draws[k] if kept is None else draws[k].take(kept, 1)
+        stage = problem.advance(k, now, step)
         if observe:
             observe(stage)
         continuation, increment = strategy.evaluate(stage)
         if stage.decides and continuation is not None:
             puts, calls = decide(stage, continuation)
             ends, value = ending(stage, puts, calls)
-            where = np.flatnonzero(ends & alive if stops is None else stops == k)
-            finish(where, value)
-            out.stop[where], alive[where] = k, False
+            where = (ends & alive if stops is None else stops == k).nonzero()[0]
+            finish(where, value, k)
+            alive[where], left = False, left - len(where)
             if bounds:
                 _look_back(stage, holder, issuer, puts, calls, cash - martingale, discount)
         if increment is not None:
             martingale = martingale + discount * increment
+            if continuation is not None and stage.now.date.time == 0:
+                out.fitted = float(continuation[0])
         discount = discount * stage.move.discount
         if not isinstance(stage.cash, float) or stage.cash:
             cash = cash + discount * stage.cash
         discount = discount * stage.survival
         now = stage.then
     settlement = contract.settle(now)
-    finish(np.flatnonzero(alive), settlement)
+    finish(np.flatnonzero(alive), settlement, problem.steps)
     for side in filter(None, (holder, issuer)):
         side.offer(cash - martingale + discount * settlement, True)
         gain = side.best - side.sign * (out.cash - out.martingale)

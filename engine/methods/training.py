@@ -59,7 +59,7 @@ class _Block:
 
     def _draws(self, k: int) -> Array:
         draws = self.draws[k].astype(float)
-        return draws if self.shift is None else draws + self.shift[k][:, None]
+        return np.asarray(draws if self.shift is None else draws + self.shift[k][:, None])
 
     def stage(self, k: int) -> tuple[Stage, Array]:
         """Step k, which must be the last one left, and which of its paths count."""
@@ -82,7 +82,7 @@ def _nearness(stage: Stage, continuation: Array) -> Array:
     advantage = np.where(
         value > 0, (value - continuation) * (1 if value is stage.holder else -1), -np.inf
     )
-    count = min(np.count_nonzero(advantage > 0) // 4, len(value) // 32)
+    count = min(int(np.count_nonzero(advantage > 0)) // 4, len(value) // 32)
     if count < 2:
         return np.zeros(len(value))
     return np.asarray(

@@ -124,7 +124,7 @@ class Lognormal(EquityDynamics):
 
     def _factorise(self, correlation: Array) -> None:
         self._loadings: Array | None = None
-        self._correlation = correlation
+        self._correlation: Array = correlation
         self.factor_variances = (1.0,) * self.assets
         if np.count_nonzero(correlation) == self.assets:
             return

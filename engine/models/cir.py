@@ -10,7 +10,7 @@ from engine.clock import Clock
 from engine.errors import refuse
 from engine.models.base import UNIT_CORRELATION, Move, Span
 from engine.models.short_rate import RateDynamics, ShortRateModel
-from engine.models.square_root import SquareRootStep, decay_time
+from engine.models.square_root import decay_time, square_root_step
 
 
 class CIR(ShortRateModel):
@@ -55,10 +55,11 @@ class SquareRootRate(RateDynamics):
         """See `Dynamics.step`."""
         model, dt = self.model, span.length
         rate = np.maximum(state[0], 0.0)
-        law = SquareRootStep(rate, model.kappa, model.theta, model.sigma, dt)
-        sd = np.sqrt(law.variance)
+        moved, mean, sd, _ = square_root_step(
+            rate, draws[0], model.kappa, model.theta, model.sigma, dt
+        )
         shared = sd * (dt / 2)  # the trapezoid rule's loading on the draw
         bond = self.bond(rate, dt)
         discount = bond * np.exp(-shared * (draws[0] + shared / 2))
-        moved, mean = law.draw(draws[0])[None], (law.mean - sd * shared)[None]
+        moved, mean = moved[None], (mean - sd * shared)[None]
         return Move(moved, mean, sd[None], draws + shared, UNIT_CORRELATION, bond, discount)

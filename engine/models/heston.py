@@ -12,7 +12,7 @@ from engine.errors import refuse
 from engine.fields import MAX_VOLATILITY, Correlation, Number, Reversion, Variance
 from engine.models.base import Conditional, Move, Span
 from engine.models.equity import EquityDynamics, OneAssetModel, two_factor_normals
-from engine.models.square_root import SquareRootStep
+from engine.models.square_root import square_root_step
 
 _SMALLEST_VOL_OF_VOL = 1e-6  # QE divides by it; this is as good as zero
 
@@ -74,20 +74,21 @@ class QuadraticExponential(HestonDynamics):
         bond, growth = self.carry(span)
         normal, correlation = two_factor_normals(draws, rho)
         before = np.maximum(state[1], 0.0)  # training keeps states in single precision
-        law = SquareRootStep(before, model.kappa, model.theta, sigma, dt)
-        moved, mean, sd = np.empty((3, *state.shape))
-        moved[1] = law.draw(normal[1])
-        forward = state[0] + growth[0]
         # The variance's own shock gives the correlated part of the return.
         tilt = rho * (1 + model.kappa * dt / 2) / sigma - rho * rho * dt / 4
-        residual = (before + moved[1]) * ((1 - rho * rho) * dt / 2)
-        independent = math.sqrt(1 - rho * rho) * draws[0] - rho * draws[1]
-        centre = forward + (tilt * moved[1] - law.log_mgf(tilt)) - residual / 2
-        given = Conditional(centre, np.sqrt(residual), independent, math.sqrt(1 - rho**2), forward)
-        moved[0] = centre + given.sd * independent
+        law = square_root_step(before, normal[1], model.kappa, model.theta, sigma, dt, tilt)
+        forward, loading = state[0] + growth[0, 0], math.sqrt(1 - rho * rho)
+        residual = (before + law.value) * (loading**2 * dt / 2)
+        centre = forward + (tilt * law.value - law.cumulant) - 0.5 * residual
+        given = Conditional(
+            centre, np.sqrt(residual), np.array([loading, -rho]) @ draws, loading, forward
+        )
         variance = (before + law.mean) * (dt / 2)
-        mean[0], mean[1] = forward - variance / 2, law.mean
-        sd[0], sd[1] = np.sqrt(variance), np.sqrt(law.variance)
+        moved = np.array([centre + given.sd * given.normal, law.value])
+        mean, sd = (
+            np.array([forward - 0.5 * variance, law.mean]),
+            np.array([np.sqrt(variance), law.sd]),
+        )
         return Move(moved, mean, sd, normal, correlation, bond, bond, given)
 
 

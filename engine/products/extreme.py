@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.clock import Clock
-from engine.models.base import Dynamics, Move
+from engine.models.base import Dynamics, Move, Span
 from engine.products.base import Date, Snapshot
 from engine.products.features import Features, Ridge, Slope, Twin, distance, first_row
 from engine.products.option import Option, OptionTerms
@@ -24,6 +24,9 @@ class ExtremeOption(Option):
         super().__init__(terms, strike, clock, dynamics)
         self._side = 1.0 if highest else -1.0
         self._assets = dynamics.assets
+        start, rest = dynamics.initial[:, None], np.zeros((len(dynamics.factor_variances), 1))
+        move = dynamics.step(start, Span(0.0, 1.0), rest) if self._assets > 1 else None
+        self._unlike = move is not None and max(np.ptp(move.sd), np.ptp(move.mean - start)) > 1e-12
 
     def underlying(self, now: Snapshot) -> Array:
         """The leader's spot."""
@@ -54,7 +57,7 @@ class ExtremeOption(Option):
             rest = np.maximum(rivalry.sum(axis=0) - 1 - near.sum(axis=0), 0.0)
             coordinates.append(np.log1p(rest))
             costs.append(1.5)
-        if np.ptp(move.sd) > 0 or np.ptp(move.mean[:, 0] - now.state[:, 0]) > 1e-12:
+        if self._unlike:
             # Unlike assets: who leads matters, through its drift and its risk.
             drift = mean + sd * sd / 2 - side * ranked
             coordinates += [drift[0], sd[0], (drift[1] - drift[0]) * near[0], sd[1] * near[0]]

@@ -15,8 +15,9 @@ _KERNEL_ERROR = 1e-9  # of the price: the normal tails behind a martingale's mea
 # bias has a next term of order 3/2 at worst, as for American exercise, which leaves 0.55; a
 # scheme taken for second order may be first order, which leaves all of it.
 _CURVE_SHARE = {1: 0.6, 2: 1.0}
-# In case `curve` vanishes by chance.
-_SLOPE_SHARE = 0.04
+# And of `drop`, which is measured better, and does not vanish by chance when two terms cancel.
+_DROP_SHARE = {1: 0.02, 2: 0.15}
+_EXERCISE_DOUBT = 0.02  # of `slope`
 
 
 @dataclass(frozen=True)
@@ -90,11 +91,11 @@ def _bound(
 
 def _step_allowance(tally: Tally, order: int, doubt: float) -> float:
     """For the bias left after extrapolation, less what `doubt` standard errors would explain."""
-    curve, slope = (
+    curve, drop = (
         math.sqrt(max(tally.mean(name) ** 2 - (doubt * tally.error(name)) ** 2, 0.0))
-        for name in ("curve", "slope")
+        for name in ("curve", "drop")
     )
-    return _CURVE_SHARE[order] * curve + _SLOPE_SHARE * slope
+    return _CURVE_SHARE[order] * curve + _DROP_SHARE[order] * drop
 
 
 def _unseen(trade: Trade, tally: Tally, confidence: float) -> float:
@@ -132,7 +133,7 @@ def bracket(trade: Trade, plan: Plan, attempt: Attempt) -> Bracket:
 
     error = 0.0 if trade.certain else max(tally.error("value"), unseen / 2, rounding / 2)
     least = intrinsic_value(trade)
-    doubt = 3 * error + _SLOPE_SHARE / 2 * abs(tally.mean("slope"))
+    doubt = 3 * error + _EXERCISE_DOUBT * abs(tally.mean("slope"))
     exercised = least > 0 and price - tally.mean("slope") < least and price < least + doubt
     if exercised:
         price, error, lower = least, 0.0, Estimate(value=least, std_error=0.0)

@@ -64,7 +64,8 @@ class Costs:
         wanted = 16_384 << 2 * effort.tier
         if effort.martingale == "ridge":  # each date's fit adds its noise to those before it
             wanted //= 2 if self.trade.steps(effort.refinement) > 16 and not effort.tier else 4
-        most = _TRAINING_BYTES // bytes_a_path(self._probe, self.trade.steps(effort.refinement))
+        memory = min(_TRAINING_BYTES, self.trade.limits.training_bytes)
+        most = memory // bytes_a_path(self._probe, self.trade.steps(effort.refinement))
         return min(wanted, 1 << max(most, 256).bit_length() - 1)
 
     def can_grow(self, effort: Effort) -> bool:

@@ -30,7 +30,8 @@ class Exposure:
     """Value at risk and expected shortfall, on the grid that priced the trade."""
 
     def __init__(self, trade: Trade, plan: Plan, priced: Effort) -> None:
-        assert trade.request.risk is not None and trade.horizon is not None
+        assert trade.request.risk is not None
+        assert trade.horizon is not None
         self.trade, self.plan, self.risk = trade, plan, trade.request.risk
         self.problem = trade.through_horizon(priced.refinement)
         self.steps = steps_until(self.problem, trade.horizon)

@@ -17,6 +17,7 @@ from engine.codec import decode, encode
 from engine.errors import PricingError
 from engine.limits import Limits
 from engine.methods.strategy import Pulse
+from engine.models.square_root import square_root_step
 from engine.plan import make_plan
 from engine.request import Request
 from engine.result import Progress, Result
@@ -31,8 +32,6 @@ from engine.run.tally import merged
 from engine.run.valuation import Valuation
 from engine.trade import Trade
 
-_ACCEPTED = Limits(sys.maxsize, sys.maxsize, sys.maxsize, math.inf, sys.maxsize)
-"""The limits were applied when the request was parsed."""
 _GREEK_SHARE = 3.0  # of the price's work that the Greeks may take, beyond what accuracy needs
 _PHASES: dict[str, Literal["training", "valuation", "bounding"]] = {
     "fit": "training",
@@ -44,6 +43,8 @@ _PHASES: dict[str, Literal["training", "valuation", "bounding"]] = {
 def _blas() -> Any:
     import scipy.linalg  # noqa: F401  # it brings a BLAS of its own, which must be found too
 
+    # Freeing one large array teaches glibc to keep a block's memory, and not fault it in anew.
+    np.empty(30 << 20, np.uint8)
     return ThreadpoolController()
 
 
@@ -61,8 +62,9 @@ def _numerics() -> Iterator[None]:
 class _Context:
     """What follows from the request alone, and the tasks of its latest fit."""
 
-    def __init__(self, request: Request, budget: float) -> None:
-        self.trade = Trade(request, _ACCEPTED)
+    def __init__(self, request: Request, budget: float, training_bytes: int) -> None:
+        # The other limits were applied when the request was parsed.
+        self.trade = Trade(request, Limits(sys.maxsize, sys.maxsize, training_bytes=training_bytes))
         self.plan = make_plan(self.trade)
         # Greeks and risk come after the price, which must leave them time.
         self.deadline = budget / 2 if request.greeks or request.risk else budget
@@ -96,12 +98,14 @@ class Run:
         """Whether the round may be cut short when time is up."""
 
     @classmethod
-    def start(cls, request: Request, budget: float) -> "Run":
+    def start(
+        cls, request: Request, budget: float, training_bytes: int = Limits.training_bytes
+    ) -> "Run":
         """The run of a seeded request that may work for `budget` seconds."""
         with _numerics():
-            context = _Context(request, budget)
+            context = _Context(request, budget, training_bytes)
             text = request.model_dump_json(exclude_unset=True)
-            return cls(context, State(text, budget, context.steering.opening()))
+            return cls(context, State(text, budget, training_bytes, context.steering.opening()))
 
     def dumps(self) -> bytes:
         """Bytes from which another process can go on."""
@@ -112,9 +116,8 @@ class Run:
         """The inverse of `dumps`. Raises `StaleState` on bytes from another build."""
         state: State = decode(data)
         with _numerics():
-            return cls(
-                _Context(Request.model_validate(json.loads(state.request)), state.budget), state
-            )
+            request = Request.model_validate(json.loads(state.request))
+            return cls(_Context(request, state.budget, state.training_bytes), state)
 
     def execute(self, index: int, pulse: Pulse = lambda: None) -> Outcome:
         """One task of the round. `pulse` is called often, and raises to abandon it."""
@@ -250,7 +253,8 @@ def _absorb(state: State, outcomes: Sequence[Outcome | None]) -> State:
 
 
 def _greek_round(context: _Context, state: State, attempt: Attempt, found: Bracket) -> Round | None:
-    assert attempt.value is not None and state.priced_for is not None
+    assert attempt.value is not None
+    assert state.priced_for is not None
     greeks, steering = context.greeks(attempt.fit), context.steering
     source, scenarios, accuracy = greeks.source, len(greeks.bumps) + 1, steering.accuracy
     done = state.greeks.paths // source.copies if state.greeks else 0
@@ -312,3 +316,4 @@ def warm_up() -> None:
     ):
         request = {"model": {**market, "spot": spot}, "product": product, "accuracy": {"paths": 64}}
         complete(Request.model_validate({**request, "seed": 0}), math.inf)
+    square_root_step(np.ones(1), np.zeros(1), 1.0, 1.0, 1.0, 1.0)

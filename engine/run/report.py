@@ -47,12 +47,14 @@ def _warnings(trade: Trade, plan: Plan, state: State, tally: Tally, found: Brack
     if trade.early and plan.dual == "none":
         warn(
             "no_dual_bound",
-            "With `dual` `none` the interval covers the value of the fitted policy only, not the true price.",
+            "With `dual` `none` the interval covers the value of the fitted policy only, "
+            "not the true price.",
         )
     if found.unseen and not found.exercised and state.reason != "no_path_paid":
         warn(
             "no_variation",
-            "Every path paid the same. The interval allows for an outcome too rare to have been seen.",
+            "Every path paid the same. The interval allows for an outcome too rare to have "
+            "been seen.",
         )
     if (
         tally.units > 100
@@ -61,7 +63,8 @@ def _warnings(trade: Trade, plan: Plan, state: State, tally: Tally, found: Brack
     ):
         warn(
             "heavy_tail",
-            "A few paths make most of the error, so it may be understated. `importance` `auto` finds such paths.",
+            "A few paths make most of the error, so it may be understated. "
+            "`importance` `auto` finds such paths.",
         )
     return notices
 
@@ -155,7 +158,8 @@ def result(
 ) -> Result:
     """The result of `state.current`."""
     attempt: Attempt | None = state.current
-    assert attempt is not None and attempt.value is not None
+    assert attempt is not None
+    assert attempt.value is not None
     tally, found = attempt.value, bracket(trade, plan, attempt)
     plain = max(tally.mean("square") - tally.mean("plain") ** 2, 0.0) / tally.paths
     measured = found.std_error**2 > 0 and plain > 0 and not found.unseen
@@ -171,7 +175,7 @@ def result(
         converged=state.reason is None,
         paths=tally.paths,
         variance_reduction=plain / found.std_error**2 if measured else None,
-        greeks=greeks.report(state.greeks) if greeks else None,
+        greeks=greeks.report(state.greeks, found.price) if greeks else None,
         risk=_risk(state.risk) if state.risk else None,
         exercise=_exercise(trade, attempt.fit, tally, found) if trade.early else None,
         warnings=_warnings(trade, plan, state, tally, found),

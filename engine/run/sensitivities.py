@@ -189,7 +189,7 @@ class Sensitivities:
             return [problem.aged(bump.size) for problem in problems]
         model = self.trade.request.model.bumped(bump.parameter, bump.asset, bump.size)
         dynamics, contract = self.trade.under(model)
-        if bump.parameter == "spot":  # which side of a barrier the trade is on does not change
+        if dynamics.logarithmic:  # an option's terms, and its side of a barrier, stay as they are
             contract = self.trade.contract
         return [Problem(dynamics, contract, problem.dates) for problem in problems]
 
@@ -231,7 +231,7 @@ class Sensitivities:
             )
             for formula in self.formulas
             for name in values[None]
-            if name != "slope"
+            if name in ("value", "curve", "bias")
         }
 
     def value(self, points: range, pulse: Pulse) -> Batch:
@@ -265,8 +265,8 @@ class Sensitivities:
             total += coefficient * (0.0 if value is None else float(value[0]))
         return total
 
-    def report(self, tally: Tally | None) -> dict[str, Sensitivity]:
-        """With no tally, the Greeks of exercising now. Errors include the formula's and the grid's."""
+    def report(self, tally: Tally | None, price: float) -> dict[str, Sensitivity]:
+        """With no tally, those of exercising now. Errors include the formula's and the grid's."""
         found: dict[str, list[tuple[float, float]]] = {}
         for formula in self.formulas:
             if tally is None:
@@ -280,10 +280,8 @@ class Sensitivities:
                 error = math.hypot(
                     tally.error(f"{name}/value"), curve / 3, bias / 2, formula.truncation * value
                 )
-            rounding = 1e-15 * self.trade.contract.size * sum(map(abs, formula.terms.values()))
-            found.setdefault(formula.name, []).append(
-                (value, error + rounding * (abs(value) < 1e3 * rounding))
-            )
+            rounding = 1e-15 * price * sum(map(abs, formula.terms.values()))
+            found.setdefault(formula.name, []).append((value, error + rounding))
         return {
             name: Sensitivity(value=[v for v, _ in pairs], std_error=[e for _, e in pairs])
             if len(pairs) > 1

@@ -118,6 +118,7 @@ class State:
 
     request: str
     budget: float
+    training_bytes: int
     round: Round
     current: Attempt | None = None
     earlier: Attempt | None = None  # kept in case the later fit proves no better

@@ -198,7 +198,8 @@ class Steering:
 
     def _more(self, state: State, source: Source, found: Bracket, tolerance: float) -> Round | Stop:
         attempt = state.current
-        assert attempt is not None and attempt.value is not None
+        assert attempt is not None
+        assert attempt.value is not None
         target = max(tolerance - found.floor, _HOPELESS * found.floor)
         if found.unseen and found.price == 0 and self.accuracy.abs_tolerance is None:
             target = 1e-5 * self.trade.contract.size  # no relative tolerance can be met

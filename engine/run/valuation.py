@@ -1,4 +1,4 @@
-"""Values a fit on fresh paths. Each task is a pure function of the request, the fit and its points."""
+"""Values a fit on fresh paths. A task is a pure function of the request, the fit and its points."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,14 +9,14 @@ import numpy as np
 from engine.arrays import Amount, Array, Index
 from engine.methods import controls, nested
 from engine.methods.importance import adapt
-from engine.methods.strategy import Payout, Pulse, Strategy, walk
+from engine.methods.strategy import Payout, Pulse, walk
 from engine.plan import Plan
 from engine.problem import Problem, Stage
 from engine.run.source import NESTED, VALUE, Source, centres_of
 from engine.run.state import Batch, Fit
 from engine.run.tally import Tally, merged
 from engine.sampling.construction import coarsen
-from engine.sampling.sampler import key, pseudo_normals
+from engine.sampling.sampler import Design, FreshDraws, key, pseudo_normals
 from engine.trade import Ladder, Trade
 
 INNER_PATHS = 256
@@ -30,6 +30,14 @@ class Walk(NamedTuple):
     payout: Payout
     value: Array  # weighted, and less the martingale
     controls: list[Array]  # weighted, and less their means
+
+
+def _weighted(payout: Payout, ratio: Array | None, hedged: bool) -> Array:
+    """Less its martingale a path is worth nearly the fitted value; only the rest is weighted."""
+    if not hedged:
+        return payout.cash if ratio is None else ratio * payout.cash
+    value = payout.cash - payout.martingale
+    return value if ratio is None else payout.fitted + ratio * (value - payout.fitted)
 
 
 class Estimator:
@@ -69,15 +77,7 @@ class Estimator:
         stop = payout.stop if problem.contract.holder_decides else None
         weight = 1.0 if ratio is None else ratio
         samples = [weight * c.sample(draws, notes, stop) - c.mean for c, notes in noted]
-        return Walk(payout, self.weighted(payout, strategy, ratio, self.hedged), samples)
-
-    @staticmethod
-    def weighted(payout: Payout, strategy: Strategy, ratio: Array | None, hedged: bool) -> Array:
-        """Less its martingale a path is worth nearly the fitted value; only the rest is weighted."""
-        if not hedged:
-            return payout.cash if ratio is None else ratio * payout.cash
-        value = payout.cash - payout.martingale
-        return value if ratio is None else strategy.in_sample + ratio * (value - strategy.in_sample)
+        return Walk(payout, _weighted(payout, ratio, self.hedged), samples)
 
     def columns(self, walks: Sequence[Walk]) -> dict[str, Array]:
         """The controlled `value`, and on coupled grids what shows its time-step bias."""
@@ -90,14 +90,15 @@ class Estimator:
         return self.extrapolated(values)
 
     def extrapolated(self, values: Sequence[Array]) -> dict[str, Array]:
-        """`slope` is what extrapolating from the two finest grids adds to the finest, and `curve`
-        how far the outcome lies from that of the two coarsest."""
+        """`slope` is what extrapolating from the two finest grids adds to the finest, `drop`
+        how the two coarsest differ, and `curve` how far apart the two extrapolations land."""
         if len(values) == 1:
             return {"value": values[0]}
         (fine, middle, coarse), reach = values, self.ladder.reach
         slope = reach * (fine - middle)
         limit = fine + slope
-        columns = {"slope": slope, "curve": limit - middle - reach * (middle - coarse)}
+        drop = middle - coarse
+        columns = {"slope": slope, "drop": drop, "curve": limit - middle - reach * drop}
         if self.ladder.priced:
             return {"value": coarse, "bias": limit - coarse, **columns}
         return {"value": limit, **columns}
@@ -112,6 +113,9 @@ class Valuation:
         self.ladder = trade.ladder(fit.effort.refinement)
         self.estimator = Estimator(self.ladder, plan, fit)
         self.bounds = plan.dual != "none" and fit.effort.martingale != "none"
+        # With nothing that ties draws together, a block need not hold them all at once.
+        independent = self.source.design == Design() and self.source.copies == 1
+        self._bare = independent and not (trade.stepped or fit.controls or fit.drift)
 
     def stream(self, purpose: int) -> tuple[int, ...]:
         """The stream of this fit's draws for that purpose."""
@@ -124,11 +128,21 @@ class Valuation:
             for i, each in enumerate(self.estimator.grids(draws))
         ]
 
+    def _bare_walk(self, block: range) -> Walk:
+        problem, strategy = self.ladder.problems[0], self.fit.strategies[0]
+        entropy = key(self.stream(VALUE), block.start)
+        draws = FreshDraws(entropy, problem.steps, problem.factors, len(block))
+        payout = walk(problem, strategy, draws, bounds=self.bounds)
+        return Walk(payout, _weighted(payout, None, self.estimator.hedged), [])
+
     def value(self, points: range, pulse: Pulse, fit: Fit) -> Batch:
         """`fit` is this one, but for where adaptive importance sampling has taken its drift."""
         source, tallies = self.source, []
         for block in source.blocks(points):
             pulse()
+            if self._bare:
+                tallies.append(self._tally([self._bare_walk(block)], None))
+                continue
             draws, ratio = source.draw(self.stream(VALUE), block, centres_of(fit))
             walks = self.walks(draws, ratio)
             tallies.append(self._tally(walks, ratio))
@@ -149,7 +163,7 @@ class Valuation:
         if self.bounds:
             hedged = columns["value"]
             if not estimator.hedged:
-                controlled = estimator.weighted(payout, self.fit.strategies[priced], ratio, True)
+                controlled = _weighted(payout, ratio, True)
                 hedged = controlled + (0.0 if priced else columns.get("slope", 0.0))
             if self.trade.contract.holder_decides:
                 columns["upper"] = hedged + weight * payout.above

@@ -74,7 +74,7 @@ class PrincipalComponents(Construction):
 
     def __call__(self, normals: Array) -> Array:
         """See `Construction.__call__`."""
-        return (self._matrix @ normals.reshape(len(normals), -1)).reshape(normals.shape)
+        return np.asarray(self._matrix @ normals.reshape(len(normals), -1)).reshape(normals.shape)
 
 
 def construction(name: str, lengths: Array) -> Construction:

@@ -39,6 +39,24 @@ def pseudo_normals(entropy: np.random.SeedSequence, shape: Sequence[int]) -> Arr
     return out
 
 
+class FreshDraws:
+    """Independent normals, made step by step and only for the paths that still need them."""
+
+    def __init__(
+        self, entropy: np.random.SeedSequence, steps: int, factors: int, paths: int
+    ) -> None:
+        self.shape = (steps, factors, paths)
+        self._keys = entropy.generate_state(steps, np.uint64)
+
+    def step(self, index: int, paths: int) -> Array:
+        """As (factors, paths)."""
+        from engine.kernels.normal import fill_normal
+
+        out = np.empty(self.shape[1] * paths)
+        fill_normal(self._keys[index], out)
+        return out.reshape(-1, paths)
+
+
 @dataclass(frozen=True)
 class Design:
     """How points are drawn.
