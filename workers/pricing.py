@@ -11,7 +11,7 @@ from collections.abc import Iterable
 
 from engine.codec import StaleState
 from engine.errors import PricingError, RequestError
-from engine.request import parse_request
+from engine.request import Request
 from engine.run import Outcome, Run, dump_outcome, load_outcome
 from workers.connection import StoreUnavailable
 from workers.lease import Abandoned, Lease, Stopping
@@ -89,7 +89,7 @@ class Pricer:
             return run.advance(outcomes, seconds, step.cpu_seconds + lease.cpu_seconds)
 
         if step.request is not None:
-            run = Run.start(parse_request(json.loads(step.request), step.limits), step.budget)
+            run = Run.start(Request.model_validate(json.loads(step.request)), step.budget)
         else:
             run = self._load(step)
             stored = self._steps.outcomes(step, run.tasks)

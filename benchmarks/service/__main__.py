@@ -6,6 +6,7 @@ import platform
 import sys
 import tempfile
 
+import psutil
 from threadpoolctl import threadpool_limits
 
 from benchmarks.service import faults, load, scale
@@ -36,6 +37,7 @@ def main():
     missed = 0
     for name in names:
         print(f"\n{name}: {PARTS[name].__doc__.splitlines()[0]}", flush=True)
+        print(f"  ({psutil.cpu_percent(0.5):.0f}% of the machine is in use by others)")
         with tempfile.TemporaryDirectory() as folder, Deployment(folder) as deployment:
             for figure in PARTS[name](deployment):
                 print(figure, flush=True)
