@@ -87,7 +87,7 @@ def check_health(settings: Settings, role: str) -> None:
 def _nodes(settings: Settings, url: str) -> tuple[str, list[Child]]:
     """The main pool, and one more process that keeps short jobs from waiting behind long steps."""
     name = presence.host_prefix() + secrets.token_hex(4)
-    pools: dict[Pool, int] = {"main": settings.workers or _cores(), "express": 1}
+    pools: dict[Pool, int] = {"main": settings.workers or cores(), "express": 1}
     environment = _environment(replace(settings, api_keys=()))
     return name, [
         Child(
@@ -118,7 +118,7 @@ def _checked_redis(settings: Settings) -> str:
     return url
 
 
-def _cores() -> int:
+def cores() -> int:
     """Those this process may use, within a container's CPU quota."""
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1

@@ -4,7 +4,7 @@ import logging
 import os
 import threading
 import time
-from typing import Self
+from typing import NoReturn, Self
 
 from workers.steps import Step, Steps
 
@@ -66,9 +66,14 @@ class Lease:
 
     def _keep(self) -> None:
         while not self._left.wait(RENEW_SECONDS):
-            self._lost = self._lost or not self._steps.renew(self._step)
+            if self._lost:
+                self._quit("the engine is slow to give up a step that is no longer wanted")
+            self._lost = not self._steps.renew(self._step)
             self._silence += 1
-            if self._silence > _HUNG_RENEWALS:
-                # Renewing for ever would keep the job from ending. Celery replaces the process.
-                log.error("the engine has hung", extra={"job_id": self._step.job_id})
-                os._exit(1)
+            if self._silence > _HUNG_RENEWALS:  # Renewing for ever would keep the job from ending.
+                self._quit("the engine has hung")
+
+    def _quit(self, reason: str) -> NoReturn:
+        """The only safe way to stop code that does not check. Celery forks a new process."""
+        log.warning("%s; replacing this process", reason, extra={"job_id": self._step.job_id})
+        os._exit(1)

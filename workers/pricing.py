@@ -89,7 +89,8 @@ class Pricer:
             return run.advance(outcomes, seconds, step.cpu_seconds + lease.cpu_seconds)
 
         if step.request is not None:
-            run = Run.start(Request.model_validate(json.loads(step.request)), step.budget)
+            request = Request.model_validate(json.loads(step.request))
+            run = Run.start(request, step.budget, training_bytes=step.limits.training_bytes)
         else:
             run = self._load(step)
             stored = self._steps.outcomes(step, run.tasks)

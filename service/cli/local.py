@@ -27,7 +27,7 @@ from service.books.options import Options
 from service.books.reading import read_csv, read_json
 from service.cli.display import show_book_progress, show_job_progress
 from service.cli.pricer import INVALID, UNPRICED, Failed, Show
-from service.launch import _cores
+from service.launch import cores
 from workers.pricing import INLINE_SECONDS, slice_width
 from workers.records import STATUSES, Failure, Job, new_id, timestamp
 from workers.store import Submission
@@ -39,7 +39,7 @@ class Local:
     """A book's trades are shared among the processes, and so are a lone trade's paths."""
 
     def __init__(self, workers: int | None) -> None:
-        self._workers = workers or _cores()
+        self._workers = workers or cores()
 
     def price(self, request: object, show: Show) -> dict[str, Any]:
         try:

@@ -1,7 +1,9 @@
 """Each part of `snell serve` is killed in the middle of a job."""
 
+import re
 import signal
 
+import psutil
 import pytest
 
 from tests.deployment import Deployment, eventually, is_alive
@@ -69,6 +71,15 @@ def test_a_job_that_kills_its_worker_fails_after_three_attempts(server, probe, l
     assert (job["status"], job["attempts"], job["error"]["code"]) == ("failed", 3, "worker_lost")
     assert digits(server.ended(bystander)["result"]) == probe.large.result
     assert server.price(tiny())["paths"] >= 1000
+
+
+def test_cancelling_frees_a_process_that_never_checks(server):
+    id = server.submit(tiny(label="hang"))
+    pid = int(eventually(lambda: re.search(r"hanging (\d+)\n", server.output))[1])
+    server.client.delete(f"/v1/jobs/{id}")
+    eventually(lambda: not psutil.pid_exists(pid))
+    eventually(lambda: len(server.pool() + server.pool("express")) == 3)
+    assert server.job(id)["status"] == "cancelled"
 
 
 def test_a_stop_does_not_wait_for_a_frozen_worker(server):
