@@ -18,6 +18,8 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(
 _SERIALS = range(20_000, 100_000)
 """Days since 1900, as a spreadsheet shows a date that has lost its format."""
 _LONGEST_LIST = 10_000
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+"""As East Asian keyboards type. Unicode's own folding would also turn 10² into 102."""
 
 
 class CellReader:
@@ -34,6 +36,7 @@ class CellReader:
         """Raises `ValueError`, saying what is wrong with the text."""
         if shape.text:
             return text
+        text = text.translate(_FULL_WIDTH)
         if shape.structure and text[0] in "[{":
             if percent:
                 raise ValueError("JSON cannot be used in a column of percentages")
@@ -77,7 +80,7 @@ class CellReader:
 
 def choice(text: str, shape: Shape) -> str | None:
     """The field's fixed word that the text spells, if any."""
-    spelling = plain(text)
+    spelling = plain(text.translate(_FULL_WIDTH))
     return shape.words.get(spelling) or shape.words.get(_INITIALS.get(spelling, ""))
 
 

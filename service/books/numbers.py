@@ -42,6 +42,8 @@ def read_numeral(text: str, percent: bool = False) -> Numeral | None:
     text = text.translate(_PLAIN)
     if text.startswith("(") and text.endswith(")"):  # An accountant's minus.
         text = "-" + text[1:-1].strip()
+    elif text.endswith("-"):  # A ledger's.
+        text = "-" + text[:-1].strip()
     found = _NUMBER.fullmatch(text) if len(text) <= _LONGEST else None
     if not found or (found["sign"] and found["late_sign"]) or (found["before"] and found["after"]):
         return None

@@ -38,6 +38,7 @@ def maturities(*typed, **options):
         ("+1.5E+02", 150),
         ("36,5 €", 36.5),
         ("£36", 36),
+        ("\uff13\uff16\uff0e\uff15", 36.5),
     ],
 )
 def test_numbers(text, value):
@@ -59,6 +60,8 @@ def test_any_number_that_python_formats_is_read_back(units, places):
     [
         ("spot", "1,23,4", "not a number"),
         ("spot", "36 40", "not a number"),
+        ("spot", "10²", "not a number"),
+        ("spot", "36-", "greater than"),
         ("spot", "NaN", "not a number"),
         ("spot", "1e999", "not a number"),
         ("spot", "[1, NaN]", "finite"),

@@ -1,0 +1,35 @@
+// Numbers shown to as many digits as their errors justify.
+
+const LOCALE = "en-US"; // The form takes decimal points, so the results show them too.
+
+function decimals(value, error) {
+  const scale = error > 1e-12 * Math.abs(value) ? error : 1e-6 * Math.abs(value);
+  return scale ? Math.min(Math.max(1 - Math.floor(Math.log10(scale)), 0), 15) : 0;
+}
+
+/** The price and its interval, which is rounded outwards. */
+export function bracket({ price, interval: [low, high] }) {
+  const places = decimals(price, (high - low) / 2);
+  const scale = 10 ** places;
+  const ends = high > low ? [Math.floor(low * scale) / scale, Math.ceil(high * scale) / scale] : [low, high];
+  return [price, ...ends].map((number) => number.toFixed(places));
+}
+
+/** A value and its standard error; one line for each asset. */
+export function estimate({ value, std_error }) {
+  const errors = [std_error].flat();
+  const line = (each, index) => {
+    const places = decimals(each, errors[index]);
+    return each.toFixed(places) + (errors[index] ? ` ± ${errors[index].toFixed(places)}` : "");
+  };
+  return [value].flat().map(line).join("\n");
+}
+
+export const significant = (number, digits = 2) =>
+  number.toLocaleString(LOCALE, { maximumSignificantDigits: digits });
+
+export const count = (number) => number.toLocaleString(LOCALE);
+
+export const words = (name) => name.replaceAll("_", " ");
+
+export const title = (name) => name[0].toUpperCase() + words(name.slice(1));

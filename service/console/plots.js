@@ -1,0 +1,121 @@
+// The three plots, drawn by uPlot.
+
+/* global uPlot */
+import { byId } from "./dom.js";
+import { significant } from "./format.js";
+
+const HEIGHT = 215;
+const LETTER = 7.5; // Pixels, to leave an axis room for its longest number.
+const dark = matchMedia("(prefers-color-scheme: dark)");
+const palette = () =>
+  dark.matches
+    ? { accent: "#5cc7b5", band: "#5cc7b540", text: "#a0adb0", grid: "#333d41" }
+    : { accent: "#17695d", band: "#17695d2b", text: "#586569", grid: "#e8ebe9" };
+const digits = (number) => (number === null ? "–" : significant(number, 8));
+const percent = (number) => (number === null ? "–" : `${significant(100 * number, 3)}%`);
+
+class Plot {
+  #chart = null;
+  #last = null;
+
+  constructor(id) {
+    this.figure = byId(id);
+    new ResizeObserver(() => this.#chart?.setSize(this.#size())).observe(this.figure);
+    dark.addEventListener("change", () => this.#last && this.draw(...this.#last));
+  }
+
+  #size() {
+    return { width: Math.max(this.figure.firstElementChild.clientWidth, 100), height: HEIGHT };
+  }
+
+  clear() {
+    this.#chart?.destroy();
+    this.#chart = this.#last = null;
+    this.figure.hidden = true;
+  }
+
+  /** `describe` takes the palette and gives the series. `summary` is for screen readers. */
+  draw(data, describe, summary) {
+    this.#chart?.destroy();
+    this.#last = [data, describe, summary];
+    this.figure.hidden = false;
+    const colours = palette();
+    const { x, series, format = digits, floor, bands } = describe(colours);
+    const line = { stroke: colours.grid, width: 1 };
+    const axis = { stroke: colours.text, grid: line, ticks: line, labelFont: "12px system-ui" };
+    const room = (_, labels) => 22 + LETTER * Math.max(1, ...(labels ?? []).map((each) => each.length));
+    const options = {
+      ...this.#size(),
+      bands,
+      cursor: { drag: { x: false, y: false }, y: false },
+      scales: {
+        x: { time: false, range: (_, __, most) => [0, 1.03 * most || 1] },
+        y: { range: (_, least, most) => span(floor ?? least, most, floor) },
+      },
+      axes: [
+        { ...axis, label: x, labelSize: 16, size: 30, values: (_, ticks) => ticks.map(digits) },
+        { ...axis, size: room, values: (_, ticks) => ticks.map(format) },
+      ],
+      series: [
+        { label: x, value: (_, value) => (value === null ? "–" : significant(value, 3)) },
+        ...series.map((each) => ({ stroke: colours.accent, value: (_, value) => format(value), ...each })),
+      ],
+    };
+    this.#chart = new uPlot(options, data, this.figure);
+    Object.assign(this.#chart.ctx.canvas, { role: "img", ariaLabel: summary });
+  }
+}
+
+/** uPlot's own rounding of a range would flatten an interval that is a millionth of its price. */
+function span(least, most, floor) {
+  const margin = 0.08 * (most - least) || 0.01 * Math.abs(most) || 1;
+  return [floor ?? least - margin, most + margin];
+}
+
+const plots = Object.fromEntries(["convergence", "probability", "boundary"].map((id) => [id, new Plot(id)]));
+
+export function clearPlots() {
+  for (const plot of Object.values(plots)) plot.clear();
+}
+
+/** Each of `estimates` is `{seconds, price, interval}`. */
+export function plotConvergence(estimates) {
+  const column = (read) => estimates.map(read);
+  const data = [
+    column((each) => each.seconds),
+    column((each) => each.interval[1]),
+    column((each) => each.price),
+    column((each) => each.interval[0]),
+  ];
+  const describe = ({ accent, band }) => {
+    const end = { width: 1, dash: [4, 3], points: { show: true, size: 5 } };
+    const price = { label: "Price", width: 2, points: { show: true, size: 7, fill: accent } };
+    return {
+      x: "Seconds",
+      series: [{ label: "High", ...end }, price, { label: "Low", ...end }],
+      bands: [{ series: [1, 3], fill: band }],
+    };
+  };
+  const widths = [estimates[0], estimates.at(-1)].map(({ interval: [low, high] }) => significant(high - low));
+  const summary = `${estimates.length} estimates. The interval's width went from ${widths.join(" to ")}.`;
+  plots.convergence.draw(data, describe, summary);
+}
+
+export function plotExercise({ times, probability, boundary }) {
+  if (!times.length) return;
+  const paths = uPlot.paths.bars({ size: [0.7, 28] });
+  const bars = ({ accent }) => ({
+    x: "Years",
+    series: [{ label: "Probability", fill: accent, width: 0, paths, points: { show: false } }],
+    format: percent,
+    floor: 0,
+  });
+  const total = percent(probability.reduce((sum, each) => sum + each));
+  plots.probability.draw([times, probability], bars, `${total} in all, over ${times.length} dates.`);
+
+  const levels = boundary?.filter((level) => level !== null) ?? [];
+  if (!levels.length) return;
+  const curve = () => ({ x: "Years", series: [{ label: "Exercise begins at", width: 2 }] });
+  const ends = [levels[0], levels.at(-1)].map((level) => significant(level, 4));
+  plots.boundary.draw([times, boundary], curve, `It runs from ${ends.join(" to ")}.`);
+}
