@@ -55,6 +55,14 @@ def test_leases_are_not_judged_just_after_an_outage(rig):
     assert rig.steps.renew(step)
 
 
+def test_a_clock_put_back_does_not_prolong_a_lease(rig):
+    rig.submit()
+    token, (now, _) = rig.claim().token, rig.redis.time()
+    rig.redis.zincrby("snell:leases", 3600, token)
+    rig.sweep(after=-3600)
+    assert now < rig.redis.zscore("snell:leases", token) < now + 60
+
+
 def test_a_step_lost_three_times_fails_its_job(rig):
     id = rig.submit()
     for attempt in (1, 2, 3):

@@ -10,6 +10,12 @@ if since >= 0 and since < PERIOD then return {} end
 redis.call('HSET', SCHEDULER, 'swept_at', now)
 -- After a gap Redis may have been away: let live workers renew before judging them.
 if since < 0 or since > OUTAGE then redis.call('HSET', SCHEDULER, 'calm_until', now + lease / 2) end
+-- Redis's clock has been put back, and the dead would hold their leases until it caught up.
+if since < 0 then
+  for _, token in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
+    redis.call('ZADD', LEASES, 'LT', now + lease, token)
+  end
+end
 
 local lost = {}
 if now >= number(SCHEDULER, 'calm_until') then
