@@ -15,7 +15,7 @@ _INITIALS = {"c": "call", "p": "put", "a": "american", "b": "bermudan", "e": "eu
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(
     ("false", "no", "n", "0"), False
 )
-_SERIALS = range(20_000, 100_000)
+_FIRST_SERIAL, _LAST_SERIAL = 20_000, 100_000
 """Days since 1900, as a spreadsheet shows a date that has lost its format."""
 _LONGEST_LIST = 10_000
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
@@ -30,7 +30,6 @@ class CellReader:
         usual: DecimalMark | None = "point" if delimiter == "," else None
         self.decimal = Convention[DecimalMark]("decimal", options.decimal, usual)
         self.date_order = Convention[DateOrder]("date_order", options.date_order)
-        self._order_is_stated = options.date_order is not None
 
     def read(self, text: str, shape: Shape, place: Place, percent: bool = False) -> object:
         """Raises `ValueError`, saying what is wrong with the text."""
@@ -63,11 +62,9 @@ class CellReader:
 
     def _scalar(self, text: str, shape: Shape, place: Place, percent: bool) -> object:
         if shape.date and (dates := read_date(text)):
-            if len(dates) > 1 and is_dotted(text) and not self._order_is_stated:
-                return dates["dmy"]
-            return self.date_order.read(text, dates, place)
+            return self.date_order.read(text, dates, place, "dmy" if is_dotted(text) else None)
         numeral = read_numeral(text, percent) if shape.number or shape.date else None
-        if numeral and shape.date and any(n in _SERIALS for n in numeral.readings.values()):
+        if numeral and shape.date and _FIRST_SERIAL < max(numeral.readings.values()) < _LAST_SERIAL:
             raise ValueError(f"{text} looks like a date that has lost its format in a spreadsheet")
         if not (numeral and shape.number):
             raise ValueError(f"{quoted(text)} is not {_expected(shape)}")

@@ -29,6 +29,8 @@ class Doubt(Generic[Way]):
     place: Place
     text: str
     readings: Mapping[Way, object]
+    likely: Way | None
+    """What its spelling implies, unless its column says otherwise."""
 
     def settle(self) -> object:
         return self.readings[self.convention.way_of(self)]
@@ -49,7 +51,9 @@ class Convention(Generic[Way]):
         """That of the whole book, if it has one."""
         return self._stated or _only(self._seen) or (None if self._seen else self._usual)
 
-    def read(self, text: str, readings: Mapping[Way, object], place: Place) -> object:
+    def read(
+        self, text: str, readings: Mapping[Way, object], place: Place, likely: Way | None = None
+    ) -> object:
         """The value, or a `Doubt`. Raises `ValueError` if it goes against the option."""
         if self._stated:
             if self._stated not in readings:
@@ -59,11 +63,14 @@ class Convention(Generic[Way]):
             self._by_column[place.column].update(readings)
             self._seen.update(readings)
         first, *others = readings.values()
-        return Doubt(self, place, text, readings) if others and others[0] != first else first
+        if others and others[0] != first:
+            return Doubt(self, place, text, readings, likely)
+        return first
 
     def way_of(self, doubt: Doubt[Way]) -> Way:
         column = doubt.place.column
-        if way := _only(self._by_column[column]):
+        own = self._by_column[column]
+        if way := _only(own) if own else doubt.likely:
             return way
         if way := self.way:
             self.borrowed[column] = way

@@ -9,7 +9,7 @@ const METHODS = {
   "Plain Monte Carlo": { preset: "plain" },
   "Antithetic paths": { preset: "plain", antithetic: true },
   "Sobol with a bridge": { preset: "plain", sampler: "sobol", construction: "bridge" },
-  "Control variates": { preset: "plain", controls: "auto" },
+  "Martingale control": { preset: "plain", controls: ["martingale"] },
   Automatic: {},
 };
 
@@ -37,7 +37,7 @@ export async function compare({ greeks, risk, method, ...trade }, work) {
         figures = [bracket(result)[0], ...measures, cost && baseline ? `${significant(baseline / cost)}×` : ""];
       }
       const notes = element("td", { className: "notes" }, element("p", { className: "quiet" }, ...note));
-      rows.append(element("tr", {}, element("td", {}, name), ...figures.map(numberCell), notes));
+      rows.append(element("tr", {}, element("th", { scope: "row" }, name), ...figures.map(numberCell), notes));
     }
     status.textContent = work.cancelled ? "Cancelled." : "Done.";
   } catch (error) {

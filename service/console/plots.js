@@ -40,13 +40,14 @@ class Plot {
     this.#last = [data, describe, summary];
     this.figure.hidden = false;
     const colours = palette();
-    const { x, series, format = digits, floor, bands } = describe(colours);
+    const { x, series, format = digits, floor, bands, hooks = {} } = describe(colours);
     const line = { stroke: colours.grid, width: 1 };
     const axis = { stroke: colours.text, grid: line, ticks: line, labelFont: "12px system-ui" };
     const room = (_, labels) => 22 + LETTER * Math.max(1, ...(labels ?? []).map((each) => each.length));
     const options = {
       ...this.#size(),
       bands,
+      hooks,
       cursor: { drag: { x: false, y: false }, y: false },
       scales: {
         x: { time: false, range: (_, __, most) => [0, 1.03 * most || 1] },
@@ -94,11 +95,25 @@ export function plotConvergence(estimates) {
       x: "Seconds",
       series: [{ label: "High", ...end }, price, { label: "Low", ...end }],
       bands: [{ series: [1, 3], fill: band }],
+      hooks: { drawAxes: [(chart) => drawIntervals(chart, accent)] },
     };
   };
   const widths = [estimates[0], estimates.at(-1)].map(({ interval: [low, high] }) => significant(high - low));
   const summary = `${estimates.length} estimates. The interval's width went from ${widths.join(" to ")}.`;
   plots.convergence.draw(data, describe, summary);
+}
+
+/** A bar for each interval: a quick job has one estimate, and so no band. */
+function drawIntervals(chart, colour) {
+  const [seconds, highs, , lows] = chart.data;
+  chart.ctx.save();
+  chart.ctx.fillStyle = colour;
+  seconds.forEach((time, index) => {
+    const [top, bottom] = [highs[index], lows[index]].map((end) => chart.valToPos(end, "y", true));
+    const x = chart.valToPos(time, "x", true);
+    chart.ctx.fillRect(x - devicePixelRatio / 2, top, devicePixelRatio, bottom - top);
+  });
+  chart.ctx.restore();
 }
 
 export function plotExercise({ times, probability, boundary }) {

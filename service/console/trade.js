@@ -14,12 +14,14 @@ export function startTradePage(openapi) {
   let typed = null;
   let running = Promise.resolve();
   let work = null;
+  let answered = null;
 
   const request = () => typed ?? form.read();
   const showJson = () => {
     typed = null;
     byId("json-text").value = JSON.stringify(form.read(), null, 2);
     byId("json-error").textContent = "";
+    byId("command").hidden = true;
   };
   const showExample = () => {
     const { value, description } = examples[byId("example").value];
@@ -45,6 +47,13 @@ export function startTradePage(openapi) {
     const sent = request();
     running = running.then(async () => {
       if (own.cancelled) return;
+      // A result and a comparison stand side by side only if they are of one trade.
+      const trade = JSON.stringify([sent.model, sent.product, sent.valuation_date, sent.day_count]);
+      if (trade !== answered) {
+        new JobView().say("Press Price for this trade's result.");
+        byId("comparison").hidden = true;
+      }
+      answered = trade;
       form.showErrors([]);
       byId("request-error").textContent = "";
       enable(byId("cancel"), true);

@@ -142,6 +142,7 @@ def test_a_doubtful_date_follows_its_column_or_the_option():
     assert maturities("03/04/2031", "06/20/2031")[0] == "2031-03-04"
     assert maturities("03/04/2031", date_order="dmy") == ["2031-04-03"]
     assert maturities("03/04/2031", date_order="mdy") == ["2031-03-04"]
+    assert maturities("03.04.2031", "06.20.2031")[0] == "2031-03-04"
     assert maturities("04/04/2031", "03.04.2031") == ["2031-04-04", "2031-04-03"]
 
 
