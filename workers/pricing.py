@@ -20,10 +20,12 @@ from workers.steps import Report, Step, Steps
 
 log = logging.getLogger(__name__)
 
-INLINE_SECONDS = 0.2
+INLINE_SECONDS = 0.1
 """Rounds run on the spot until a step would pass this much work."""
 EXPRESS_SECONDS = 1.0
 """A job stays in the express lane until it would pass this much work in all."""
+EXPRESS_STEP_SECONDS = 0.25
+"""Nor may one of its steps be longer than this: a new job may have to wait for it."""
 SLICE_SECONDS = (0.05, 0.5)
 """Least work worth a Celery task, and the most that a crash should lose or a queue wait for."""
 _SLICES_A_WORKER = 16
@@ -106,10 +108,10 @@ class Pricer:
         progress = run.progress.model_dump_json()
         if run.result is not None:
             return Report("succeeded", [progress, run.result.model_dump_json()])
-        short = step.cpu_seconds + lease.cpu_seconds + run.work <= EXPRESS_SECONDS
         width = slice_width(run.tasks, run.work, step.workers)
         slices = math.ceil(run.tasks / width)
-        lane = "express" if short else "main"
+        short = step.cpu_seconds + lease.cpu_seconds + run.work <= EXPRESS_SECONDS
+        lane = "express" if short and run.work / slices <= EXPRESS_STEP_SECONDS else "main"
         return Report("round", [progress, lane, slices, width, int(run.optional), run.dumps()])
 
     def _execute_slice(self, step: Step, slice: int, lease: Lease) -> Report:

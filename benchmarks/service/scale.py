@@ -9,6 +9,13 @@ from service.examples import BERMUDAN_PUT, EXAMPLES
 from tests.deployment import eventually
 from tests.trades import digits, endless, lasting, tiny
 
+_HESTON = {
+    "model": {"type": "heston", "spot": 40, "rate": 0.03, "v0": 0.04, "theta": 0.04}
+    | {"kappa": 1.5, "vol_of_vol": 0.5, "rho": -0.7},
+    "product": BERMUDAN_PUT["product"] | {"exercise": {"style": "american"}},
+    "accuracy": {"rel_tolerance": 1e-5, "max_seconds": 600},
+}
+
 
 def scaling(deployment):
     """one job of about 12 s on one and on two workers, in turn, three times"""
@@ -51,6 +58,14 @@ def fairness(deployment):
         time.sleep(pause.uniform(2, 3))
         times.append(timed(cancel, [id]))
     yield Figure("from cancelling to idle workers, slowest of 10", max(times), "s", most=1)
+
+    # Each is new, and so passes through the express lane, and begins with a long fit.
+    burst, times = [server.submit(_HESTON) for _ in range(8)], []
+    for _ in range(40):
+        times.append(timed(server.price, tiny()))
+        time.sleep(0.1)
+    yield Figure("tiny job just after eight large ones, slowest of 40", max(times), "s", most=1)
+    yield Figure("from cancelling those to idle workers", timed(cancel, burst), "s", most=1)
 
 
 def redis_work(deployment):

@@ -153,6 +153,25 @@ def test_long_jobs_take_turns_whatever_their_size(rig):
     assert [rig.claim().job_id for _ in range(6)].count(small) == 3
 
 
+def test_a_new_job_passes_those_that_have_had_a_step(rig):
+    for _ in range(8):
+        rig.submit()
+    for step in list(iter(rig.claim, None)):
+        rig.report(step, "round", "{}", "express", 4, 1, 0, "state")
+    rig.claim()
+    assert rig.submit() == rig.claim().job_id
+
+
+def test_a_stream_of_new_jobs_starves_none_that_has_begun(rig):
+    begun = rig.submit()
+    rig.report(rig.claim(), "round", "{}", "express", 2, 1, 0, "state")
+    taken = []
+    for _ in range(60):
+        rig.submit()
+        taken.append(rig.claim().job_id)
+    assert taken.count(begun) == 2
+
+
 def test_a_small_group_does_not_wait_for_a_large_one(rig):
     rig.submit_group(1000)
     small = rig.submit_group(2)

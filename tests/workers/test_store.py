@@ -90,6 +90,18 @@ def test_a_full_server_refuses_new_jobs_and_lets_accepted_ones_end(rig):
     assert rig.job(id).status == "succeeded"
 
 
+def test_a_filling_server_stops_accepting_while_there_is_room_for_results(rig):
+    most = rig.redis.info("memory")["used_memory"] * 10 // 9 + 200_000
+    rig.redis.config_set("maxmemory", most)
+    accepted = []
+    with pytest.raises(StoreUnavailable, match="out of memory"):
+        accepted.extend(rig.submit(tiny(label="x" * 1000)) for _ in range(400))
+    assert len(accepted) > 10
+    assert rig.redis.info("memory")["used_memory"] < 0.95 * most
+    rig.redis.delete(*(f"snell:job:{id}" for id in accepted))  # As when they expire.
+    assert rig.job(rig.submit()).status == "queued"
+
+
 def test_nothing_expires_before_it_ends_and_everything_does_after(rig):
     id = rig.submit(idempotency=Idempotency("key", b"body"))
     cancelled, failed, group = rig.submit(), rig.submit(), rig.submit_group(3)

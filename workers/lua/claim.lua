@@ -1,12 +1,14 @@
 -- Lease the next step of a lane to a Celery task. Asked again, it gives the same step.
 local token, lane, lease = unpack(ARGV)
+local NEW_JOB_TURN = 1 / 16 -- so a waiting step is passed by some thirty new jobs at most
 
 local function take()
   redis.call('HSET', SCHEDULER, 'sent:' .. lane,
     math.max(number(SCHEDULER, 'sent:' .. lane) - 1, 0))
   local next = redis.call('ZPOPMIN', steps_key(lane))
   if #next == 0 then return end
-  redis.call('HSET', SCHEDULER, 'turn:' .. lane, next[2])
+  local least = turn_of(lane) + (lane == 'express' and NEW_JOB_TURN or 0)
+  redis.call('HSET', SCHEDULER, 'turn:' .. lane, math.max(tonumber(next[2]), least))
   dispatch(lane)
 
   local id, step = string.match(next[1], '([^:]+):(.+)')

@@ -29,14 +29,16 @@ if type(memory) == 'string' then
 end
 
 local lane = group and 'bulk' or 'express'
-local turn = turn_of(lane)
+-- A new job may be tiny, so it goes ahead of those that have had a step. `claim.lua` moves the
+-- turn on as such jobs are taken, so that a stream of them starves nobody.
+local first_turn = turn_of(lane) + (group and 1 or -1)
 for index = 0, size - 1 do
   local job = group and id .. '-' .. index or id
   redis.call('HSET', job_key(job), 'format', FORMAT, 'owner', owner, 'status', 'queued',
     'request', ARGV[FIRST + 2 * index], 'budget', ARGV[FIRST + 2 * index + 1],
     'limits', limits, 'lane', lane, 'created_at', now,
     group and 'group' or 'retention', group or retention)
-  enqueue(lane, job, ADVANCE, turn + 1 + index)
+  enqueue(lane, job, ADVANCE, first_turn + index)
 end
 count('queued:' .. kind, size)
 count('submitted:' .. kind, size)
