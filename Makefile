@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: serve test test-long lint benchmark benchmark-service lock
+.PHONY: serve test test-long lint benchmark benchmark-book benchmark-service lock
 
 serve: .venv/runtime.installed
 	@exec $(BIN)/snell serve $(ARGS)
@@ -22,6 +22,9 @@ lint: .venv/dev.installed
 
 benchmark: .venv/dev.installed
 	$(BIN)/python -m benchmarks.peers $(ARGS)
+
+benchmark-book: .venv/dev.installed
+	$(BIN)/python -m benchmarks.book $(ARGS)
 
 benchmark-service: .venv/dev.installed
 	$(BIN)/python -m benchmarks.service $(ARGS)

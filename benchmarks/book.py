@@ -1,22 +1,17 @@
 """Books through a real `snell serve` with two workers: `python -m benchmarks.book [PART ...]`."""
 
-import argparse
 import csv
 import io
-import os
-import platform
 import random
 import statistics
 import sys
-import tempfile
 import threading
 import time
 from contextlib import contextmanager
 
 import QuantLib as ql
 
-from benchmarks.service.figures import Figure, timed
-from tests.deployment import Deployment
+from benchmarks.service.figures import Figure, run_parts, timed
 from tests.trades import tiny
 
 SIZES = (1_000, 3_000, 10_000)
@@ -182,21 +177,5 @@ def true_price(trade):
 PARTS = {"growth": growth, "american": american, "sharing": sharing}
 
 
-def main():
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.book")
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
-    chosen, figures = parser.parse_args().parts or list(PARTS), []
-    if not set(chosen) <= set(PARTS):
-        parser.error(f"the parts are {', '.join(PARTS)}")
-    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
-    for name in chosen:
-        print(f"\n{name}: {PARTS[name].__doc__}", flush=True)
-        with tempfile.TemporaryDirectory() as folder, Deployment(folder) as deployment:
-            for figure in PARTS[name](deployment):
-                print(figure, flush=True)
-                figures.append(figure)
-    return int(any(figure.missed for figure in figures))
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_parts("python -m benchmarks.book", PARTS))

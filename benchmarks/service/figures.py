@@ -1,7 +1,16 @@
-"""A measurement, and the target that it is held to."""
+"""Measurements, the targets that they are held to, and the command that prints them."""
 
+import argparse
+import os
+import platform
+import tempfile
 import time
 from dataclasses import dataclass
+
+import psutil
+from threadpoolctl import threadpool_limits
+
+from tests.deployment import Deployment
 
 
 @dataclass(frozen=True)
@@ -33,3 +42,24 @@ def timed(action, *arguments):
     started = time.perf_counter()
     action(*arguments)
     return time.perf_counter() - started
+
+
+def run_parts(program, parts):
+    """Run the parts named on the command line, each in a new deployment. Gives the exit status."""
+    parser = argparse.ArgumentParser(prog=program)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
+    names = parser.parse_args().parts or parts
+    if unknown := set(names) - set(parts):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+
+    threadpool_limits(1)
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    missed = 0
+    for name in names:
+        print(f"\n{name}: {parts[name].__doc__.splitlines()[0]}", flush=True)
+        print(f"  ({psutil.cpu_percent(0.5):.0f}% of the machine is in use by others)")
+        with tempfile.TemporaryDirectory() as folder, Deployment(folder) as deployment:
+            for figure in parts[name](deployment):
+                print(figure, flush=True)
+                missed += figure.missed
+    return f"\n{missed} missed" if missed else 0
