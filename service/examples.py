@@ -19,6 +19,11 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "description": "Its true price is 4.4778.",
         "value": BERMUDAN_PUT,
     },
+    "precise_put": {
+        "summary": "The same put to a millionth",
+        "description": "Watch the interval narrow. Its true price is 4.477811.",
+        "value": {**BERMUDAN_PUT, "accuracy": {"abs_tolerance": 0.000001}},
+    },
     "american_put": {
         "summary": "An American put, with its Greeks",
         "description": "Its true price is 4.4867.",

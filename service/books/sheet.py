@@ -15,6 +15,7 @@ from service.books.options import Options, advice
 from service.books.table import read_table
 
 _DEFAULT_KINDS = {"model": "black_scholes", "product": "vanilla"}
+_MOST_FAULTS = 20
 _ORDERS = {"dmy": "day first", "mdy": "month first"}
 
 
@@ -108,6 +109,8 @@ class Sheet:
                 values[path] = self._cells.read(text, shape, place, column.percent)
             except ValueError as error:
                 row.faults.extend(self.locate(row, [FieldError(_pointer(path), str(error))]))
+                if len(row.faults) == _MOST_FAULTS:
+                    break
         return {} if row.faults else values
 
 

@@ -13,10 +13,12 @@ from service.books.columns import Column, column
 
 DELIMITERS = ",;\t|"
 MOST_COLUMNS = 500
+_LONGEST_HEADER = 16_000
+"""Characters. A reply repeats the names of carried columns in every row."""
 _HEADER_WITHIN = 50
 """Rows that are not empty."""
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[ \t,;]*(?:\r\n|\r|\n)', re.I)
-_SPACE = " \t\r\n\v\f\xa0\u2007\u2009\u200b\u202f\u3000\ufeff\x1a"
+_SPACE = " \t\r\n\v\f\xa0\u2007\u2009\u200b\u202f\u3000\ufeff\x1a\x00"
 _END = "\ud800"
 """No decoded file holds it. If it does not come out as a row, a quote was left open."""
 
@@ -47,6 +49,9 @@ def read_table(text: str) -> Table:
             records.append((number, cells))
         if len(records) > MOST_ROWS:
             raise TooManyRows
+    if sum(map(len, header)) > _LONGEST_HEADER:
+        detail = f"The header is longer than {_LONGEST_HEADER:,} characters"
+        raise BookError(Fault(pointer="", row=header_row, detail=detail))
     if not records:
         detail = "There is no trade under the header. With curl, send a file with --data-binary."
         raise BookError(Fault(pointer="", row=header_row, detail=detail))
@@ -98,7 +103,9 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     number = 0
     try:
         for number, raw in enumerate(reader, 1):
-            if raw and raw[-1].endswith(_END):
+            if not any(raw):  # A spreadsheet may save a million of these.
+                continue
+            if raw[-1].endswith(_END):
                 if raw == [_END]:
                     return
                 raise BookError(Fault(pointer="", row=number, detail=_OPEN_QUOTE))

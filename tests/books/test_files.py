@@ -70,6 +70,7 @@ SPELLINGS = {
     "no last line end": CLEAN.rstrip(),
     "header repeated": CLEAN.replace("\nB", "\n" + CLEAN.splitlines()[0] + "\nB"),
     "hard spaces": CLEAN.replace(",", "\xa0,\xa0"),
+    "padded with zero bytes": CLEAN.replace("€", "€\0\0"),
     "end-of-file mark": CLEAN + "\x1a",
 }
 ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
@@ -107,6 +108,7 @@ def test_a_byte_order_mark_wins_over_the_option():
         (sheet() + '"open,put\n' + sheet(), {}, "not closed"),
         (sheet({"label": "x" * 200_000}), {}, "longer than"),
         (sheet({f"c{n}": "1" for n in range(500)}), {}, "500 columns"),
+        (sheet({"c" * 20_000: "1"}), {}, "header is longer"),
         (sheet(*[{}] * (MOST_ROWS + 1)), {}, "10,000"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",

@@ -18,6 +18,7 @@ FOLDER = ROOT / "examples"
 CLIENTS = {"python": [sys.executable, FOLDER / "client.py"], "curl": [FOLDER / "client.sh"]}
 TRUE_PRICES = {
     "bermudan_put": (4.47781, 4.47781),  # finite differences
+    "precise_put": (4.4778107, 4.4778115),  # ls_s36_vol20_t1_bermudan in tests/reference
     "american_put": (4.48667, 4.48667),  # QuantLib's QdFpAmericanEngine
     "max_call": (26.138, 26.174),  # Becker, Cheridito and Jentzen (2019)
     "heston_put": (4.30716, 4.30734),  # heston_berm_put in tests/reference
