@@ -20,7 +20,7 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "value": BERMUDAN_PUT,
     },
     "precise_put": {
-        "summary": "The same put to a millionth",
+        "summary": "A Bermudan put, to a millionth",
         "description": "Watch the interval narrow. Its true price is 4.477811.",
         "value": {**BERMUDAN_PUT, "accuracy": {"abs_tolerance": 0.000001}},
     },
