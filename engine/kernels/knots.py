@@ -9,6 +9,7 @@ from engine.kernels.elementary import inline, kernel
 
 _EVEN_PROBES = 16
 _AROUND_LANDMARK = (-3.0, -1.5, -0.6, 0.6, 1.5, 3.0)  # in steps
+_AROUND_BOUNDARY = (-0.7, -0.35, -0.12, 0.12, 0.35, 0.7)
 _EVEN_SHARE = 0.15  # of the knots, spread evenly in case the curvature is missed
 _GAUSS = 0.5 - math.sqrt(3) / 6
 
@@ -30,9 +31,12 @@ def _insert(points: Array, count: int, x: float, room: float) -> int:
 
 
 @kernel
-def probe_points(low: float, high: float, knots: Array, landmarks: Array, step: float) -> Array:
-    """Where to look for curvature: at the next date's knots, near landmarks and all over."""
-    points = np.empty(len(knots) + _EVEN_PROBES + 1 + len(landmarks) * len(_AROUND_LANDMARK))
+def probe_points(
+    low: float, high: float, knots: Array, landmarks: Array, boundary: float, step: float
+) -> Array:
+    """Where to look: at the next date's knots and near its boundary, near landmarks, all over."""
+    around = len(landmarks) * len(_AROUND_LANDMARK) + len(_AROUND_BOUNDARY)
+    points = np.empty(len(knots) + _EVEN_PROBES + 1 + around)
     count, room = 0, 1e-4 * (high - low)
     for knot in knots:
         # A probe on a landmark could fall on either side of a jump.
@@ -47,7 +51,24 @@ def probe_points(low: float, high: float, knots: Array, landmarks: Array, step: 
         for offset in _AROUND_LANDMARK:
             if low < landmark + offset * step < high:
                 count = _insert(points, count, landmark + offset * step, 0.25 * step)
+    for offset in _AROUND_BOUNDARY:
+        if low < boundary + offset * step < high:
+            count = _insert(points, count, boundary + offset * step, 0.04 * step)
     return points[:count]
+
+
+@inline
+def _crossing(x: Array, y: Array, i: int) -> float:
+    """The zero of y between points i and i + 1, on the parabola through a third."""
+    slope = (y[i + 1] - y[i]) / (x[i + 1] - x[i])
+    root = x[i] - y[i] / slope
+    if i == 0 or i + 2 >= len(x):
+        return float(root)
+    j = i - 1 if root - x[i - 1] < x[i + 2] - root else i + 2
+    bend = ((y[j] - y[i]) / (x[j] - x[i]) - slope) / (x[j] - x[i + 1])
+    tangent = slope + bend * (2 * root - x[i] - x[i + 1])
+    better = root - bend * (root - x[i]) * (root - x[i + 1]) / tangent if tangent != 0 else root
+    return float(better if x[i] < better < x[i + 1] else root)
 
 
 @kernel
@@ -94,7 +115,7 @@ def place_knots(
         for i in range(size - 1):
             # Rounding makes the sign flicker where exercise and waiting are worth the same.
             if side[i] * side[i + 1] < 0 and abs(side[i] - side[i + 1]) > 1e-9 * abs(value[i]):
-                crossing = x[i] + (x[i + 1] - x[i]) * side[i] / (side[i] - side[i + 1])
+                crossing = _crossing(x, side, i)
                 placed = _insert(knots, placed, crossing, room)
                 if abs(crossing - centre) < abs(nearest - centre):
                     nearest = crossing

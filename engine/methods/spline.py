@@ -6,7 +6,7 @@ and Van Roy's recursion, with no regression noise) and the martingale's compensa
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -142,9 +142,48 @@ def _spread(problem: Problem) -> tuple[list[float], list[float]]:
     return centres, deviations
 
 
-class _Fitter:
-    def __init__(self, problem: Problem, knots: int) -> None:
-        self.problem, self.knots, self.line = problem, knots, _line(problem)
+def _values(
+    problem: Problem, k: int, x: Array, later: SplineHedge | None
+) -> tuple[Array, Array, Array]:
+    """On arriving at date k: the value, its part that needs knots, and who would stop."""
+    line, contract, watch = _line(problem), problem.contract, problem.contract.watch
+    now = Snapshot(problem.dates[k], line.state(x), np.empty((0, len(x))))
+    touched = np.asarray(watch.sign * (x - watch.level) >= 0, dtype=float) if watch else 0.0
+    _, cash, survival = contract.arrive(now, touched)
+    if later is None:
+        value = continuation = contract.settle(now)
+    else:
+        move = problem.move(k, now.state, line.rest(x))
+        value = continuation = later.continuation(problem, k, x, move)
+    holder, issuer = (contract.holder(now), contract.issuer(now)) if later else (None, None)
+    advantage = np.full((2, len(x)), -1.0)
+    if issuer is not None:
+        advantage[1] = value - issuer
+        value = np.minimum(value, issuer)
+    if holder is not None:
+        advantage[0] = np.where(holder > 0, holder - value, -abs(value))
+        value = np.maximum(value, holder)
+    if not isinstance(survival, float):
+        advantage = advantage * (survival > 0)
+        continuation = continuation * survival
+    return cash + survival * value, continuation, advantage
+
+
+def _through(problem: Problem, k: int, knots: Array, later: SplineHedge | None) -> SplineHedge:
+    """The spline at date k on those knots."""
+    from engine.kernels.knots import gauss_points, lines_through
+
+    points, watch = gauss_points(knots), problem.contract.watch
+    values = _values(problem, k, points, later)[0]
+    floor = float(values[-1 if watch.sign > 0 else 0]) if watch else 0.0
+    return SplineHedge(knots, lines_through(points, values - floor), floor)
+
+
+class _Knots:
+    """Where each date's knots go."""
+
+    def __init__(self, problem: Problem, count: int) -> None:
+        self.problem, self.count = problem, count
         self.centres, self.deviations = _spread(problem)
         self.landmarks = np.array(sorted(problem.contract.landmarks), dtype=float)
         # A strike far out of the money pulls the paths that matter out to meet it.
@@ -154,65 +193,54 @@ class _Fitter:
         self.above = max(_WIDTH, 3.5 + scores.max(initial=0.0))
         self.margin = 0.25 * max(self.deviations)  # room for bumped spots
 
-    def values(self, k: int, x: Array, later: SplineHedge | None) -> tuple[Array, Array, Array]:
-        """On arriving at date k: the value, its part that needs knots, and who would stop."""
-        problem, contract, watch = self.problem, self.problem.contract, self.problem.contract.watch
-        now = Snapshot(problem.dates[k], self.line.state(x), np.empty((0, len(x))))
-        touched = np.asarray(watch.sign * (x - watch.level) >= 0, dtype=float) if watch else 0.0
-        _, cash, survival = contract.arrive(now, touched)
-        if later is None:
-            value = continuation = contract.settle(now)
-        else:
-            move = problem.move(k, now.state, self.line.rest(x))
-            value = continuation = later.continuation(problem, k, x, move)
-        holder, issuer = (contract.holder(now), contract.issuer(now)) if later else (None, None)
-        advantage = np.full((2, len(x)), -1.0)
-        if issuer is not None:
-            advantage[1] = value - issuer
-            value = np.minimum(value, issuer)
-        if holder is not None:
-            advantage[0] = np.where(holder > 0, holder - value, -abs(value))
-            value = np.maximum(value, holder)
-        if not isinstance(survival, float):
-            advantage = advantage * (survival > 0)
-            continuation = continuation * survival
-        return cash + survival * value, continuation, advantage
-
-    def fit(self, k: int, later: SplineHedge | None) -> tuple[SplineHedge, float | None]:
-        """The spline at date k, and the exercise boundary nearest to the centre."""
-        from engine.kernels.knots import gauss_points, lines_through, place_knots, probe_points
+    def place(
+        self, k: int, later: SplineHedge | None, last: float | None
+    ) -> tuple[Array, float | None]:
+        """The knots at date k, and the exercise boundary nearest to the centre."""
+        from engine.kernels.knots import place_knots, probe_points
 
         centre, deviation = self.centres[k], self.deviations[k]
         low = centre - self.below * deviation - self.margin
         high = centre + (self.above + deviation) * deviation + self.margin
         earlier = later.knots if later else self.landmarks
         step = max(self.deviations[-1], deviation) / math.sqrt(self.problem.steps)
-        x = probe_points(low, high, earlier, self.landmarks, step)
-        _, continuation, advantage = self.values(k, x, later)
-        knots, boundary = place_knots(
-            x, continuation, advantage, self.landmarks, centre, deviation + self.margin, self.knots
+        x = probe_points(
+            low, high, earlier, self.landmarks, low - 1e3 if last is None else last, step
         )
-        points = gauss_points(knots)
-        values = self.values(k, points, later)[0]
-        watch = self.problem.contract.watch
-        floor = float(values[-1 if watch.sign > 0 else 0]) if watch else 0.0
-        hedge = SplineHedge(knots, lines_through(points, values - floor), floor)
-        return hedge, boundary if math.isfinite(boundary) else None
+        _, continuation, advantage = _values(self.problem, k, x, later)
+        knots, boundary = place_knots(
+            x, continuation, advantage, self.landmarks, centre, deviation + self.margin, self.count
+        )
+        return knots, boundary if math.isfinite(boundary) else None
 
 
 def fit_spline(problem: Problem, knots: int, pulse: Pulse) -> Strategy:
     """Fit backwards from maturity, with about `knots` knots a date."""
-    fitter = _Fitter(problem, knots)
+    placer, line = _Knots(problem, knots), _line(problem)
     hedges: list[Hedge | None] = []
     boundary: list[float | None] = []
-    hedge = None
+    hedge = last = None
     for k in range(problem.steps, 0, -1):
         pulse()
-        hedge, level = fitter.fit(k, hedge)
+        placed, level = placer.place(k, hedge, last)
+        last = last if level is None else level
+        hedge = _through(problem, k, placed, hedge)
         hedges.append(hedge)
         boundary.append(level)
     assert hedge is not None
-    x = np.full(2, fitter.line.origin)
-    move = problem.move(0, fitter.line.state(x), fitter.line.rest(x))
-    start = float(hedge.continuation(problem, 0, x, move)[0])
-    return Strategy(hedges[::-1], [None] * problem.steps, start, 0.0, [None, *boundary[::-1]])
+    x = np.full(2, line.origin)
+    start = hedge.continuation(problem, 0, x, problem.move(0, line.state(x), line.rest(x)))
+    return Strategy(
+        hedges[::-1], [None] * problem.steps, float(start[0]), 0.0, [None, *boundary[::-1]]
+    )
+
+
+def refit_spline(problem: Problem, fitted: Strategy) -> Strategy:
+    """For a slightly different market, on the same knots, so that the residuals nearly cancel."""
+    hedges: list[Hedge | None] = []
+    hedge = None
+    for k, old in reversed(list(enumerate(fitted.hedges, 1))):
+        assert isinstance(old, SplineHedge)
+        hedge = _through(problem, k, old.knots, hedge)
+        hedges.append(hedge)
+    return replace(fitted, hedges=hedges[::-1])

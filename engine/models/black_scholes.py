@@ -135,7 +135,7 @@ class Lognormal(EquityDynamics):
                 "No assets can have these correlations: the matrix is not positive semidefinite",
             )
         kept = np.flatnonzero(variances > _ROUNDING)[::-1]
-        loadings = vectors[:, kept] * np.sqrt(variances[kept])
+        loadings: Array = vectors[:, kept] * np.sqrt(variances[kept])
         self._loadings = loadings / np.linalg.norm(loadings, axis=1, keepdims=True)
         self._correlation = self._loadings @ self._loadings.T
         self.factor_variances = variances[kept].tolist()
@@ -155,7 +155,7 @@ class Lognormal(EquityDynamics):
         if span not in self._steps:
             bond, growth = self.carry(span)
             variance = self._variance(span.end) - self._variance(span.start)
-            sd = self._scales * math.sqrt(max(variance, 0.0))
+            sd: Array = self._scales * math.sqrt(max(variance, 0.0))
             self._steps[span] = bond, growth - sd * sd / 2, sd
         bond, drift, sd = self._steps[span]
         if span.jump:

@@ -33,6 +33,7 @@ from engine.run.valuation import Valuation
 from engine.trade import Trade
 
 _GREEK_SHARE = 3.0  # of the price's work that the Greeks may take, beyond what accuracy needs
+_GREEK_REFINEMENT = 3
 _PHASES: dict[str, Literal["training", "valuation", "bounding"]] = {
     "fit": "training",
     "nested": "bounding",
@@ -78,7 +79,8 @@ class _Context:
         return self._valuation
 
     def greeks(self, fit: Fit) -> Sensitivities:
-        self._greeks = self._greeks or Sensitivities(self.trade, self.plan, fit)
+        if self._greeks is None or self._greeks.fit.effort != fit.effort:
+            self._greeks = Sensitivities(self.trade, self.plan, fit)
         return self._greeks
 
     def bracket(self, attempt: Attempt) -> Bracket:
@@ -233,7 +235,10 @@ def _absorb(state: State, outcomes: Sequence[Outcome | None]) -> State:
     kind, attempt = state.round.kind, state.current
     state = replace(state, spent=state.spent + state.round.work)
     if isinstance(outcomes[0], Fit):
-        return replace(state, current=Attempt(outcomes[0]), earlier=attempt)
+        state = replace(state, current=Attempt(outcomes[0]), earlier=attempt)
+        if state.priced_for is None:
+            return state
+        return replace(state, earlier=None, priced_for=None, reason=None, greeks=None)
     batches = [outcome for outcome in outcomes if isinstance(outcome, Batch)]
     if attempt is None or not batches:
         return state
@@ -266,7 +271,14 @@ def _greek_round(context: _Context, state: State, attempt: Attempt, found: Brack
             steering.first_paths(attempt.fit.effort) // 2 + 64 * context.trade.certain
         )
     else:
-        shortfall = greeks.shortfall(state.greeks, accuracy.tolerance(found.price))
+        shortfall, coarse = greeks.shortfall(state.greeks, accuracy.tolerance(found.price))
+        # Near the exercise boundary the Greeks need a finer grid than the price does.
+        if (
+            coarse > 1
+            and attempt.fit.effort.refinement < _GREEK_REFINEMENT
+            and (finer := steering.finer(state, attempt.fit.effort, coarse))
+        ):
+            return finer
         spent = state.spent - state.priced_for
         allowed = max(
             _GREEK_SHARE * state.priced_for,

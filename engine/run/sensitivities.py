@@ -14,13 +14,12 @@ import numpy as np
 from engine.arrays import Array
 from engine.errors import RequestError
 from engine.methods.likelihood import has_density, retrace
-from engine.methods.spline import fit_spline
+from engine.methods.spline import refit_spline
 from engine.methods.strategy import Pulse
 from engine.models.base import Parameter
 from engine.plan import Plan
 from engine.problem import Problem
 from engine.result import Sensitivity
-from engine.run.costs import knots
 from engine.run.source import GREEKS, Source, centres_of
 from engine.run.state import Batch, Fit
 from engine.run.tally import Tally, merged
@@ -28,10 +27,11 @@ from engine.run.valuation import Estimator
 from engine.trade import Trade
 
 # Bumps, as shares of a parameter's natural move: small enough that the difference formula errs
-# by about 0.1% at most, and otherwise as large as possible, since noise grows as they shrink.
-_WIDE, _MEDIUM, _TINY = 0.08, 0.02, 1e-6
-_TARGET = 0.004  # standard error over the Greek: 2% is then five of them
-_DELTA_TARGET = 0.0004
+# by less than the noise, and otherwise as large as possible, since noise grows as they shrink.
+_WIDEST, _WIDE, _MEDIUM, _TINY = 0.16, 0.06, 0.02, 1e-6
+_TARGET = 0.006  # standard error over the Greek, so that 2% is over three of them
+_THETA_TARGET = 0.02
+_DELTA_TARGET = 0.0006
 _PARAMETERS: dict[str, Parameter | Literal["time"]] = {
     "delta": "spot",
     "gamma": "spot",
@@ -68,6 +68,15 @@ class Formula:
         return f"{self.name}/{self.asset}"
 
 
+def _grid_error(tally: Tally, formula: Formula, doubt: float) -> float:
+    """The time-step bias as a standard error, less what `doubt` errors of its evidence explain."""
+    curve, bias = (
+        max(abs(tally.mean(name)) - doubt * tally.error(name), 0.0)
+        for name in (f"{formula.column}/curve", f"{formula.column}/bias")
+    )
+    return math.hypot(curve / 3, bias / 2)
+
+
 class Sensitivities:
     """The Greeks of one fit."""
 
@@ -77,10 +86,12 @@ class Sensitivities:
         self.problem = problem = self.ladder.problems[0]
         method = trade.request.method
         free = method.preset == method.sampler == method.construction == "auto"
-        # Differences are smooth in the draws where the price's own residual is not.
+        # What a martingale leaves in a difference is smooth, and mostly due to the first step.
         small = problem.steps * problem.factors <= 4_096
         if free and small and plan.sampler == "pseudo" and fit.effort.martingale != "spline":
-            plan = replace(plan, sampler="sobol", construction="bridge")
+            plan = replace(plan, sampler="sobol", construction="sequential")
+        if trade.certain:  # vega is then the only Greek with noise, and it is odd in the draws
+            plan = replace(plan, antithetic=True)
         self.plan, self.source = plan, Source(trade, plan, fit)
         self.formulas = [
             self._formula(name, asset)
@@ -110,14 +121,16 @@ class Sensitivities:
             return chosen
         if chosen in ("bump", "pathwise"):
             return "bump" if name == "gamma" else chosen
-        if martingale == "spline":  # so little noise is left that the score costs nothing
-            local = name in ("delta", "gamma", "theta")
-            return "likelihood_ratio" if local and self._has_density else "bump"
-        if martingale != "none" or self.trade.early:
-            return "bump"
-        if self.trade.contract.continuous:
-            return "bump" if name == "gamma" else "pathwise"
-        return "likelihood_ratio" if self._has_density else "bump"
+        smooth = self.trade.contract.continuous
+        # The score is noisy on a raw payoff, but gamma has no pathwise estimator to prefer.
+        scored = martingale == "spline" or not (smooth or self.trade.early)
+        paired = name in ("delta", "gamma") and "gamma" in self.trade.request.greeks
+        if (
+            scored or (paired and martingale == "none" and not self.trade.early)
+        ) and self._has_density:
+            return "likelihood_ratio"
+        european = martingale == "none" and not self.trade.early
+        return "pathwise" if european and smooth and name != "gamma" else "bump"
 
     def _moves(self, parameter: str, asset: int) -> tuple[float, float]:
         """A typical change of the parameter until maturity, and over the first step."""
@@ -131,7 +144,7 @@ class Sensitivities:
             spot, watch = math.exp(problem.dynamics.initial[asset]), self.trade.contract.watch
             reach = min(deviation, 1.0)
             if watch:  # no bump may cross the barrier
-                reach = min(reach, abs(watch.level - problem.dynamics.initial[0]) / (2 * _WIDE))
+                reach = min(reach, abs(watch.level - problem.dynamics.initial[0]) / (2 * _WIDEST))
             return spot * reach, spot * min(max(sds[first], 1e-4), reach)
         volatility = deviation / math.sqrt(maturity)
         if parameter == "volatility":
@@ -150,7 +163,7 @@ class Sensitivities:
         # Far out of the money the price changes over a fraction of the usual move.
         steep = max(float(np.linalg.norm(drift.centres, axis=1).max()), 1.0) if drift else 1.0
         rough = self.fit.effort.martingale != "none"  # a martingale has small jumps of its own
-        share = _WIDE if parameter == "spot" else _MEDIUM
+        share = _WIDEST if name == "gamma" else _WIDE if name == "delta" else _MEDIUM
         scale = first if parameter == "time" else whole
         if estimator in ("likelihood_ratio", "entropy"):
             share, scale = (0.005 if parameter == "spot" else _TINY), first
@@ -196,32 +209,31 @@ class Sensitivities:
     def refits(self, bump: Bump) -> bool:
         """Whether the scenario gets a spline of its own: it is cheap, and removes the noise."""
         spline = self.fit.effort.martingale == "spline" and not self.fit.training_paths
-        return spline and bump.estimator == "bump" and bump.parameter in ("volatility", "rate")
+        return spline and bump.parameter in ("volatility", "rate")
 
-    def _scenario(self, bump: Bump | None, pulse: Pulse) -> Estimator:
+    def _scenario(self, bump: Bump | None) -> Estimator:
         if bump not in self._estimators:
             problems, fit = self._problems(bump) if bump else self.ladder.problems, self.fit
             if bump and self.refits(bump):
-                size = knots(fit.effort.tier)
-                fit = replace(fit, strategies=[fit_spline(p, size, pulse) for p in problems])
+                fit = replace(fit, strategies=list(map(refit_spline, problems, fit.strategies)))
             self._estimators[bump] = Estimator(self.ladder, self.plan, fit, problems)
         return self._estimators[bump]
 
     def _block(self, draws: Array, ratio: Array | None, pulse: Pulse) -> dict[str, Array]:
-        base = self._scenario(None, pulse)
+        base = self._scenario(None)
         grids = base.grids(draws)
         walks = [base.walk(i, each, ratio) for i, each in enumerate(grids)]
         values: dict[Bump | None, dict[str, Array]] = {None: base.columns(walks)}
         for bump in self.bumps:
             pulse()
-            scenario, bumped = self._scenario(bump, pulse), []
+            scenario, bumped = self._scenario(bump), []
             for i, moved in enumerate(grids):
                 weight = ratio
                 if bump.estimator in ("likelihood_ratio", "entropy"):
                     local = bump.parameter in ("spot", "time")
                     moved, change = retrace(base.problems[i], scenario.problems[i], moved, local)
                     weight = change if ratio is None else ratio * change
-                stops = walks[i].payout.stop if bump.estimator == "pathwise" else None
+                stops = None if bump.estimator == "bump" else walks[i].payout.stop
                 bumped.append(scenario.walk(i, moved, weight, stops=stops))
             values[bump] = scenario.columns(bumped)
         nothing = np.zeros(draws.shape[2])
@@ -246,16 +258,21 @@ class Sensitivities:
         assert tally is not None
         return Batch(tally)
 
-    def shortfall(self, tally: Tally, tolerance: float) -> float:
-        """How many times its target the worst standard error is; `tolerance` is the price's."""
-        worst = 0.0
+    def shortfall(self, tally: Tally, tolerance: float) -> tuple[float, float]:
+        """How many times its target the worst sampling error is, and the worst time-step error.
+
+        A Greek near zero need only be good enough to move the price by its `tolerance`.
+        """
+        noise = grid = 0.0
         for formula in self.formulas:
             value = abs(tally.mean(f"{formula.column}/value"))
-            target = max(_TARGET * value, tolerance / formula.move / 2)
+            share = _THETA_TARGET if formula.name == "theta" else _TARGET
+            target = max(share * value, tolerance / formula.move / 2, 1e-300)
             if formula.name == "delta":
                 target = min(target, _DELTA_TARGET * max(value, 1.0))
-            worst = max(worst, tally.error(f"{formula.column}/value") / max(target, 1e-300))
-        return worst
+            noise = max(noise, tally.error(f"{formula.column}/value") / target)
+            grid = max(grid, _grid_error(tally, formula, 2.0) / target)
+        return noise, grid
 
     def _of_exercise(self, formula: Formula) -> float:
         total = 0.0
@@ -272,13 +289,11 @@ class Sensitivities:
             if tally is None:
                 value, error = self._of_exercise(formula), 0.0
             else:
-                value, name = tally.mean(f"{formula.column}/value"), formula.column
-                curve, bias = (
-                    max(abs(tally.mean(f"{name}/{part}")) - tally.error(f"{name}/{part}"), 0.0)
-                    for part in ("curve", "bias")
+                value, noise = (
+                    read(f"{formula.column}/value") for read in (tally.mean, tally.error)
                 )
                 error = math.hypot(
-                    tally.error(f"{name}/value"), curve / 3, bias / 2, formula.truncation * value
+                    noise, _grid_error(tally, formula, 1.0), formula.truncation * value
                 )
             rounding = 1e-15 * price * sum(map(abs, formula.terms.values()))
             found.setdefault(formula.name, []).append((value, error + rounding))

@@ -147,7 +147,8 @@ class Steering:
         free = self.trade.stepped and self.trade.request.method.steps == "auto"
         return free and self.trade.steps(effort.refinement + times) <= self.plan.most_steps
 
-    def _finer(self, state: State, effort: Effort, excess: float) -> Round | None:
+    def finer(self, state: State, effort: Effort, excess: float) -> Round | None:
+        """A fit on a finer grid, given a bias of `excess` times what is wanted."""
         for times in (2, 1) if excess > 3 else (1,):
             finer = replace(effort, refinement=effort.refinement + times)
             if self.can_refine(effort, times) and (found := self._refit(state, finer)):
@@ -172,7 +173,7 @@ class Steering:
         remaining, larger = self.remaining(attempt), self._larger(state, effort)
         tight = found.floor > 0.75 * tolerance
         if found.bias > found.gap / 2 and (tight or found.bias > 0.5 * tolerance):
-            finer = self._finer(state, effort, found.bias / max(0.5 * tolerance, 1e-300))
+            finer = self.finer(state, effort, found.bias / max(0.5 * tolerance, 1e-300))
             if finer and 2 * finer.work < remaining:
                 return finer
         if found.gap > found.bias / 2 and (tight or found.gap > 0.5 * tolerance):
