@@ -125,6 +125,12 @@ class Problem:
             loadings = move.normal[:, :-1] - move.normal[:, -1:]
         return Outline(np.array(centres), np.array(sds), loadings)
 
+    @cached_property
+    def components(self) -> int:
+        """The most normals that a step mixes, if the model says that it does."""
+        k = int(self.lengths.argmax())
+        return len(self.move(k, self.opening(1).state, np.zeros((self.factors, 1))).mixture)
+
     def aged(self, years: float) -> "Problem":
         """The same problem `years` later, with the state and the forward curves as they are."""
         later = Problem(self.dynamics, self.contract, self.dates)
@@ -165,7 +171,8 @@ class Problem:
         assert watch is not None
         before = np.maximum(watch.sign * (watch.level - now.state[0]), 0.0)
         after = np.maximum(watch.sign * (watch.level - move.state[0]), 0.0)
-        exponent = before * after * (-2 / np.maximum(move.sd[0] ** 2, 1e-150))
+        sd = move.sd[0] if move.diffusion is None else move.diffusion
+        exponent = before * after * (-2 / np.maximum(sd**2, 1e-150))
         chance = np.exp(np.maximum(exponent, math.log(1e-300))) * (exponent > -600)
         if watch.sampled:
             return np.asarray(tail_moments(draws[-1])[0] <= chance, dtype=float)

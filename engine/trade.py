@@ -75,7 +75,9 @@ class Trade:
         self.notices = clock.notices
         self.times = scheduled_times(self.dynamics, self.contract)
         clock.limit(len(self.times), "/product")
-        self.stepped = (self.contract.anytime or not self.dynamics.exact) and self.times[-1] > 0
+        bridged = self.contract.watch is None or self.dynamics.continuous
+        exact = self.dynamics.exact and bridged and not self.contract.anytime
+        self.stepped = not exact and self.times[-1] > 0
         self.counts = self._counts(self.times)
         self._ladders: dict[int, Ladder] = {}
 
@@ -117,7 +119,7 @@ class Trade:
         if not self.stepped:
             return [1] * len(times)
         wanted = float(_FEWEST_EXERCISE_STEPS if self.contract.anytime else _FEWEST_SCHEME_STEPS)
-        if not self.dynamics.exact:
+        if not self.dynamics.exact or (self.contract.watch and not self.dynamics.continuous):
             wanted = max(wanted, self.dynamics.steps_a_year() * maturity)
         density = min(wanted, MOST_STEPS / SPLITS[0]) / maturity
         return [max(math.ceil((b - a) * density - 1e-6), 1) for a, b in pairwise([0.0, *times])]

@@ -24,14 +24,16 @@ _STEEPEST_DRIFT = 10.0  # in deviations; beyond it the reflection's weight could
 
 
 def applies(problem: Problem) -> bool:
-    """Whether one exactly Gaussian coordinate holds the whole state."""
+    """Whether one coordinate holds the whole state, and steps by a normal or a mixture of them."""
     dynamics, contract = problem.dynamics, problem.contract
     if contract.direction is None or problem.certain:
         return False
-    if not dynamics.gaussian or len(dynamics.initial) > dynamics.assets:
+    if len(dynamics.initial) > dynamics.assets:
         return False
     line = _Line(problem)
     x = np.array([line.origin])
+    if not dynamics.gaussian and (contract.watch or not problem.components):
+        return False
     spans = [Span(0.0, contract.maturity), *(problem.spans if contract.watch else ())]
     for span in filter(lambda span: span.length, spans):
         mean, sd = line.law(dynamics.step(line.state(x), span, line.rest(x)))
@@ -100,7 +102,11 @@ class SplineHedge:
             x, mean, sd, reach = x[:1], mean[:1], sd[:1], _FULL_REACH
         else:
             reach = _REACH
-        value = spline_mean(mean, sd, self.knots, self.lines, reach)
+        parts = [(p, mean + shift, np.full(1, own)) for p, shift, own in move.mixture]
+        value = sum(
+            chance * spline_mean(centre, spread, self.knots, self.lines, reach)
+            for chance, centre, spread in parts
+        ) if parts else spline_mean(mean, sd, self.knots, self.lines, reach)
         if watch and sd.any():
             # The reflection principle: paths that touched are a Gaussian of their own.
             gap = watch.sign * np.maximum(watch.sign * (watch.level - x), 0.0)

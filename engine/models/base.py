@@ -60,6 +60,10 @@ class Move:
     bond: Amount  # the price at the start of one unit paid at the end
     discount: Amount  # the realised discount factor, whose mean is `bond`
     conditional: Conditional | None = None
+    mixture: Sequence[tuple[float, float, float]] = ()
+    """If the first row is exactly a mixture of normals: each one's chance, offset from `mean`, sd."""
+    diffusion: float | None = None
+    """The sd of the first row's continuous part, if it can also jump."""
 
     def along(self, direction: Array) -> tuple[Array, Array]:
         """The sd and the standardised shock of a combination of rows known at the start."""
@@ -88,6 +92,8 @@ class Dynamics(ABC):
     """If not, the power of the step's length with which the bias falls, on practical grids."""
     gaussian: bool = True
     """Whether the next state is exactly Gaussian given the last."""
+    continuous: bool = True
+    """Whether paths move without jumps at random times."""
     certain: bool = False
     """Whether all paths are the same."""
     jumps: Sequence[float] = ()

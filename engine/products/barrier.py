@@ -92,6 +92,10 @@ class KnockOut(BarrierOption):
     def __init__(self, terms: Barrier, clock: Clock, dynamics: Dynamics) -> None:
         super().__init__(terms, clock, dynamics)
         self._at_barrier = max(self.sign * (terms.level - self.strike), self.rebate)
+        exercisable = self.watch and self.anytime and self._at_barrier > self.rebate
+        if exercisable and not dynamics.continuous:
+            detail = "Under jumps, American exercise at a watched barrier needs a schedule"
+            raise refuse("/product/monitoring", detail)
         # A rebate is paid at the end of the step in which it falls due.
         self.anytime = self.anytime or (self.watch is not None and self.rebate > 0)
 

@@ -81,7 +81,8 @@ class Costs:
 
     def _hedge(self, effort: Effort) -> float:
         if effort.martingale == "spline":
-            return 4.0 * knots(effort.tier) * (2 if self.trade.contract.watch else 1)
+            normals = 2 if self.trade.contract.watch else 2 * self._probe.components or 1
+            return 4.0 * knots(effort.tier) * normals
         if effort.martingale == "ridge":
             return (230 + 45 * self._rows) * _RIDGE_SCALE[effort.tier]
         return 0.0 if effort.martingale == "none" else 200.0 + 40 * self._rows
