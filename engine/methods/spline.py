@@ -103,10 +103,14 @@ class SplineHedge:
         else:
             reach = _REACH
         parts = [(p, mean + shift, np.full(1, own)) for p, shift, own in move.mixture]
-        value = sum(
-            chance * spline_mean(centre, spread, self.knots, self.lines, reach)
-            for chance, centre, spread in parts
-        ) if parts else spline_mean(mean, sd, self.knots, self.lines, reach)
+        value = (
+            sum(
+                chance * spline_mean(centre, spread, self.knots, self.lines, reach)
+                for chance, centre, spread in parts
+            )
+            if parts
+            else spline_mean(mean, sd, self.knots, self.lines, reach)
+        )
         if watch and sd.any():
             # The reflection principle: paths that touched are a Gaussian of their own.
             gap = watch.sign * np.maximum(watch.sign * (watch.level - x), 0.0)

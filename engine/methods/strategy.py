@@ -55,6 +55,13 @@ class Strategy:
         return rule.continuation(stage) if rule else continuation, increment
 
 
+def opening_value(problem: Problem, strategy: Strategy) -> float:
+    """The fitted value of holding on, now."""
+    stage = problem.advance(0, problem.opening(2), np.zeros((problem.factors, 2)))
+    continuation = strategy.evaluate(stage)[0]
+    return 0.0 if continuation is None else float(continuation[0])
+
+
 def decide(stage: Stage, continuation: Array) -> tuple[Mask | None, Mask | None]:
     """Where the holder exercises, and where the issuer would call if the holder did not."""
     holder, issuer = stage.holder, stage.issuer

@@ -61,7 +61,7 @@ class Move:
     discount: Amount  # the realised discount factor, whose mean is `bond`
     conditional: Conditional | None = None
     mixture: Sequence[tuple[float, float, float]] = ()
-    """If the first row is exactly a mixture of normals: each one's chance, offset from `mean`, sd."""
+    """If the first row is exactly a mixture of normals: their chances, offsets from `mean`, sds."""
     diffusion: float | None = None
     """The sd of the first row's continuous part, if it can also jump."""
 

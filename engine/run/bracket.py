@@ -11,12 +11,11 @@ from engine.trade import Trade
 
 _ROUNDING = 1e-12  # of the price: floating point
 _KERNEL_ERROR = 1e-9  # of the price: the normal tails behind a martingale's means
-# The share of `curve` that extrapolation may leave, by the order that it assumes. A first-order
-# bias has a next term of order 3/2 at worst, as for American exercise, which leaves 0.55; a
-# scheme taken for second order may be first order, which leaves all of it.
-_CURVE_SHARE = {1: 0.6, 2: 1.0}
-# And of `drop`, which is measured better, and does not vanish by chance when two terms cancel.
-_DROP_SHARE = {1: 0.02, 2: 0.15}
+# All of `curve` is allowed for: extrapolation leaves less if the bias is of the order assumed, and
+# that much if a scheme taken for second order is first order. This share of `drop`, by order, is
+# added because `curve` can vanish by chance when two terms cancel.
+_DROP_SHARE = {1: 0.025, 2: 0.15}
+_MATCHED = 1e-3  # of the error without controls
 _EXERCISE_DOUBT = 0.02  # of `slope`
 
 
@@ -35,7 +34,9 @@ class Bracket:
     bias: float
     """The allowance for time steps that more paths would not remove."""
     unseen: float
-    """If all paths paid the same, the allowance for one that would not."""
+    """The allowance for outcomes too rare to have been drawn. It falls as one over the paths."""
+    uniform: bool
+    """Whether all paths paid the same."""
     nested_margin: float
     """The part of the sampling margin that the nested bound brings, where it is in use."""
     nested: bool
@@ -89,25 +90,36 @@ def _bound(
     return Estimate(value=mean, std_error=error), margin, own
 
 
-def _step_allowance(tally: Tally, order: int, doubt: float) -> float:
-    """For the bias left after extrapolation, less what `doubt` standard errors would explain."""
+def step_allowance(curve: float, drop: float, order: int) -> float:
+    """For the time-step bias that extrapolation leaves."""
+    return abs(curve) + _DROP_SHARE[order] * abs(drop)
+
+
+def _measured_allowance(tally: Tally, order: int, doubt: float) -> float:
+    """Less what `doubt` standard errors of its evidence would explain."""
     curve, drop = (
         math.sqrt(max(tally.mean(name) ** 2 - (doubt * tally.error(name)) ** 2, 0.0))
         for name in ("curve", "drop")
     )
-    return _CURVE_SHARE[order] * curve + _DROP_SHARE[order] * drop
+    return step_allowance(curve, drop, order)
 
 
-def _unseen(trade: Trade, tally: Tally, confidence: float) -> float:
-    """If n paths all paid the same, another outcome may still have a chance of about 3 / n."""
+def _blind_spot(trade: Trade, plan: Plan, attempt: Attempt, tally: Tally) -> tuple[float, bool]:
+    """How much one path could move the mean without the sample showing it; and whether all paths
+    paid the same. An outcome that n paths missed may still have a chance of a few in n."""
     plain = tally.mean("plain")
-    varies = (
-        tally.mean("square") - plain * plain > 1e-13 * plain * plain
-        or tally.error("plain") > 1e-9 * plain
-    )
-    if trade.certain or varies:
-        return 0.0
-    return -math.log((1 - confidence) / 2) * trade.contract.size / tally.paths
+    spread = tally.mean("square") - plain * plain
+    if trade.certain:
+        return 0.0, False
+    if spread <= 1e-13 * plain * plain and tally.error("plain") <= 1e-9 * plain:
+        return trade.contract.size / tally.paths, True
+    if plan.hedged and attempt.fit.effort.martingale != "none":
+        return 0.0, False
+    # A control may equal the payoff on all but rare paths. And a sequence leaves one point of each
+    # replicate near a jump, so all of them may fall on the same side of it.
+    matched = tally.error("value") <= _KERNEL_ERROR * plain + _MATCHED * tally.error("plain")
+    straddled = plan.sampler != "pseudo" and not trade.contract.continuous
+    return (matched or straddled) * 2 * tally.mean("heft") / max(plain, 1e-300) / tally.paths, False
 
 
 def bracket(trade: Trade, plan: Plan, attempt: Attempt) -> Bracket:
@@ -120,18 +132,22 @@ def bracket(trade: Trade, plan: Plan, attempt: Attempt) -> Bracket:
     )
     exact = attempt.fit.effort.martingale == "none"
     rounding = (_ROUNDING if exact else _KERNEL_ERROR) * abs(price)
-    unseen = _unseen(trade, tally, confidence)
+    blind, uniform = _blind_spot(trade, plan, attempt, tally)
+    unseen = -math.log((1 - confidence) / 2) * blind
+    below, above = math.hypot(below, unseen), math.hypot(above, unseen)
     order = trade.ladder(attempt.fit.effort.refinement).order
-    slack = _step_allowance(tally, order, 1.0) + unseen + rounding
+    slack = _measured_allowance(tally, order, 1.0) + rounding
     low, high = min(lower.value - below, price) - slack, max(upper.value + above, price) + slack
-    bias = _step_allowance(tally, order, 2.5)
+    bias = _measured_allowance(tally, order, 2.5)
     if "bias" in tally.names:  # the price is that of the grid that was asked for
         shift = tally.mean("bias")
         low += min(shift - tally.margin("bias", -1.0, confidence), 0.0)
         high += max(shift + tally.margin("bias", 1.0, confidence), 0.0)
         bias += max(abs(shift) - 2 * tally.error("bias"), 0.0) / 2
 
-    error = 0.0 if trade.certain else max(tally.error("value"), unseen / 2, rounding / 2)
+    error = 0.0 if trade.certain else max(tally.error("value"), rounding / 2)
+    if uniform or not trade.contract.continuous:
+        error = math.hypot(error, blind)
     least = intrinsic_value(trade)
     doubt = 3 * error + _EXERCISE_DOUBT * abs(tally.mean("slope"))
     exercised = least > 0 and price - tally.mean("slope") < least and price < least + doubt
@@ -153,6 +169,7 @@ def bracket(trade: Trade, plan: Plan, attempt: Attempt) -> Bracket:
         gap=gap,
         bias=min(bias + rounding, half_width - gap),
         unseen=unseen,
+        uniform=uniform,
         nested_margin=max(own, 0.0),
         nested=own >= 0,
         exercised=exercised,

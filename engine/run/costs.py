@@ -79,6 +79,10 @@ class Costs:
     def _steps(self, effort: Effort) -> float:
         return self.trade.steps(effort.refinement) * (1.75 if self.trade.stepped else 1.0)
 
+    def _walked(self, effort: Effort) -> float:
+        alone = effort.martingale == "spline" and not self.trains(effort)
+        return self.trade.steps(effort.refinement) if alone else self._steps(effort)
+
     def _hedge(self, effort: Effort) -> float:
         if effort.martingale == "spline":
             normals = 2 if self.trade.contract.watch else 2 * self._probe.components or 1
@@ -93,7 +97,7 @@ class Costs:
         step = (self._step + self._hedge(effort) + rule) * (
             3 if self.plan.construction == "array" else 1
         )
-        return 1e-9 * (self._steps(effort) * step + 25 + 30 * len(self.plan.controls))
+        return 1e-9 * (self._walked(effort) * step + 25 + 30 * len(self.plan.controls))
 
     def paths(self, effort: Effort, count: int) -> float:
         """So many, with Python's overhead for each step of each block."""
@@ -104,7 +108,7 @@ class Costs:
             if effort.martingale == "spline"
             else 3e-4
         )
-        return count * self.path(effort) + self._steps(effort) * overhead * (
+        return count * self.path(effort) + self._walked(effort) * overhead * (
             1 + count // BLOCK_PATHS
         )
 

@@ -36,15 +36,16 @@ def first_effort(trade: Trade, plan: Plan) -> Effort:
     if kind == "martingale":
         kind = "spline" if spline.applies(problem) else "ridge"
     elif kind == "auto":
-        kind = "spline" if problem.steps > 1 and spline.applies(problem) else "none"
-    tier = 0
+        rough = problem.steps > 1 or not trade.contract.continuous
+        kind = "spline" if rough and spline.applies(problem) else "none"
+    tier = int(kind == "spline" and trade.stepped)  # it must also show how the grids differ
     if plan.training_paths and kind == "ridge":
         tier = min(max((plan.training_paths.bit_length() - 13) // 2, 0), 3)
     return Effort(kind, tier)
 
 
 def fit_method(trade: Trade, plan: Plan, effort: Effort, earlier: Fit | None, pulse: Pulse) -> Fit:
-    """The fit. A martingale keeps the drift of an `earlier` fit."""
+    """The fit. It keeps the grids that it shares with an `earlier` one, and a martingale its drift."""
     costs, ladder = Costs(trade, plan), trade.ladder(effort.refinement)
     recipe = replace(plan.recipe, martingale=effort.martingale)
     if trade.certain and trade.early:  # a constant is the exact continuation value
@@ -54,11 +55,14 @@ def fit_method(trade: Trade, plan: Plan, effort: Effort, earlier: Fit | None, pu
     paths = costs.training_paths(effort) if costs.trains(effort) else 0
     fit = Fit(effort, recipe, [], paths, drift, {})
     stream = (trade.request.seed or 0, TRAINING, effort.stream)
+    known: list[Strategy] = []
+    if earlier and replace(earlier.effort, refinement=effort.refinement) == effort:
+        known = earlier.strategies[: -(effort.refinement - earlier.effort.refinement)]
     strategies = [
         fit_strategy(problem, fit, training_blocks(problem, plan, fit, stream), pulse)
-        for problem in ladder.problems
+        for problem in ladder.problems[: len(ladder.problems) - len(known)]
     ]
-    fit = replace(fit, strategies=strategies)
+    fit = replace(fit, strategies=strategies + known)
     if trade.certain:
         return fit
     doubtful = drift is not None and drift.method == "doubtful"

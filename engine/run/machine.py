@@ -235,7 +235,8 @@ def _absorb(state: State, outcomes: Sequence[Outcome | None]) -> State:
     kind, attempt = state.round.kind, state.current
     state = replace(state, spent=state.spent + state.round.work)
     if isinstance(outcomes[0], Fit):
-        state = replace(state, current=Attempt(outcomes[0]), earlier=attempt)
+        earlier = attempt if attempt and attempt.value else state.earlier
+        state = replace(state, current=Attempt(outcomes[0]), earlier=earlier)
         if state.priced_for is None:
             return state
         return replace(state, earlier=None, priced_for=None, reason=None, greeks=None)

@@ -50,7 +50,7 @@ def _warnings(trade: Trade, plan: Plan, state: State, tally: Tally, found: Brack
             "With `dual` `none` the interval covers the value of the fitted policy only, "
             "not the true price.",
         )
-    if found.unseen and not found.exercised and state.reason != "no_path_paid":
+    if found.uniform and not found.exercised and state.reason != "no_path_paid":
         warn(
             "no_variation",
             "Every path paid the same. The interval allows for an outcome too rare to have "
@@ -162,7 +162,7 @@ def result(
     assert attempt.value is not None
     tally, found = attempt.value, bracket(trade, plan, attempt)
     plain = max(tally.mean("square") - tally.mean("plain") ** 2, 0.0) / tally.paths
-    measured = found.std_error**2 > 0 and plain > 0 and not found.unseen
+    measured = found.std_error**2 > 0 and plain > 0 and not found.uniform
     contract, bounded = trade.contract, plan.dual != "none"
     return Result(
         price=found.price,

@@ -5,12 +5,12 @@ import math
 from dataclasses import replace
 
 from engine.plan import Plan
-from engine.run.bracket import Bracket, bracket
+from engine.run.bracket import Bracket, bracket, intrinsic_value, step_allowance
 from engine.run.costs import Costs
 from engine.run.fitting import first_effort
 from engine.run.source import Source
-from engine.run.state import Attempt, Effort, Round, State, Stop
-from engine.run.valuation import INNER_PATHS
+from engine.run.state import Attempt, Effort, Fit, Round, State, Stop
+from engine.run.valuation import INNER_PATHS, fitted_bias
 from engine.trade import Trade
 
 _TASK_SECONDS = 0.1
@@ -51,7 +51,7 @@ class Steering:
         if self.trade.certain:
             return 2
         if effort.martingale == "spline":
-            return 1_024
+            return 512 if effort.tier else 1_024
         return 8_192 if self.plan.sampler == "pseudo" and effort.martingale == "none" else 4_096
 
     def sampling(
@@ -79,6 +79,8 @@ class Steering:
         wanted = source.points_for(fixed or self.first_paths(effort))
         if source.design.batch and not fixed:
             wanted = max(wanted, 16 * source.design.batch)
+        if not (done or fixed) and (finer := self._finer_at_once(state, attempt.fit)):
+            return finer
         if done < wanted and (fixed or not done):
             return self.sampling("value", state, source, done, wanted - done)
         if self.plan.dual == "nested" and attempt.nested is None and not self.trade.certain:
@@ -91,6 +93,18 @@ class Steering:
         return self._escalation(state, attempt, found, tolerance) or self._more(
             state, source, found, tolerance
         )
+
+    def _finer_at_once(self, state: State, fit: Fit) -> Round | None:
+        """A finer grid, if the fit alone shows that this one is not worth valuing."""
+        ladder = self.trade.ladder(fit.effort.refinement)
+        if not fitted_bias(ladder, fit):
+            return None
+        fine, middle, coarse = (strategy.in_sample for strategy in fit.strategies)
+        curve = fine - middle + ladder.reach * (fine - 2 * middle + coarse)
+        wanted = 0.7 * self.accuracy.tolerance(max(fine, intrinsic_value(self.trade)))
+        excess = step_allowance(curve, middle - coarse, ladder.order) / max(wanted, 1e-300)
+        finer = self.finer(state, fit.effort, excess / 1.5) if excess > 1 and fine > 0 else None
+        return finer and replace(finer, optional=state.earlier is not None)
 
     def remaining(self, attempt: Attempt) -> float:
         """The work that more paths alone would need to meet the tolerance."""
@@ -168,7 +182,7 @@ class Steering:
         self, state: State, attempt: Attempt, found: Bracket, tolerance: float
     ) -> Round | None:
         effort = attempt.fit.effort
-        if found.unseen:
+        if found.unseen > 0.7 * found.noise:
             return None
         remaining, larger = self.remaining(attempt), self._larger(state, effort)
         tight = found.floor > 0.75 * tolerance
@@ -202,7 +216,7 @@ class Steering:
         assert attempt is not None
         assert attempt.value is not None
         target = max(tolerance - found.floor, _HOPELESS * found.floor)
-        if found.unseen and found.price == 0 and self.accuracy.abs_tolerance is None:
+        if found.uniform and found.price == 0 and self.accuracy.abs_tolerance is None:
             target = 1e-5 * self.trade.contract.size  # no relative tolerance can be met
             if found.unseen <= target:
                 return Stop("no_path_paid")
@@ -219,7 +233,10 @@ class Steering:
                 return self._nested(state, attempt, attempt.nested.paths)
             fall = min(fall, 2.0)
         done = attempt.value.paths // source.copies
-        growth = min(_SAFETY * (2 * fall if found.unseen else self._growth(attempt, fall)), 16.0)
+        growth = min(
+            _SAFETY * (fall if found.unseen > 0.7 * found.noise else self._growth(attempt, fall)),
+            16.0,
+        )
         if source.design.replicated:
             points = done * ((1 << math.ceil(math.log2(min(growth, 8.0)))) - 1)
         else:

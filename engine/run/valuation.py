@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Amount, Array, Index
 from engine.methods import controls, nested
 from engine.methods.importance import adapt
-from engine.methods.strategy import Payout, Pulse, walk
+from engine.methods.strategy import Payout, Pulse, opening_value, walk
 from engine.plan import Plan
 from engine.problem import Problem, Stage
 from engine.run.source import NESTED, VALUE, Source, centres_of
@@ -40,6 +40,13 @@ def _weighted(payout: Payout, ratio: Array | None, hedged: bool) -> Array:
     return value if ratio is None else payout.fitted + ratio * (value - payout.fitted)
 
 
+def fitted_bias(ladder: Ladder, fit: Fit) -> bool:
+    """Whether the fit is so accurate that it shows how the grids differ without paths on each."""
+    spline = fit.effort.martingale == "spline" and not (fit.training_paths or fit.controls)
+    coupled = len(ladder.problems) > 1 and ladder.priced == 0
+    return spline and coupled and ladder.problems[0].spans[0].length > 0
+
+
 class Estimator:
     """The controlled value of paths, in the request's market or in a bumped one."""
 
@@ -50,9 +57,14 @@ class Estimator:
         self.problems = problems or ladder.problems
         self.hedged = plan.hedged and fit.effort.martingale != "none"
         self._controls = [[controls.build(n, each) for n in fit.controls] for each in self.problems]
+        self._fitted: list[float] = []
+        if self.hedged and fitted_bias(ladder, fit):
+            self._fitted = list(map(opening_value, self.problems, fit.strategies))
 
     def grids(self, draws: Array) -> list[Array]:
-        """The same Brownian paths on each grid."""
+        """The same Brownian paths on each grid that needs them."""
+        if self._fitted:
+            return [draws]
         return [draws, *(coarsen(draws, starts) for starts in self.ladder.starts[1:])]
 
     def walk(
@@ -87,6 +99,10 @@ class Estimator:
             values.append(
                 each.value - sum(w * c for w, c in pairs) if each.controls else each.value
             )
+        if self._fitted:  # the spline's own small error grows in proportion to its dates
+            error, finest = values[0] - self._fitted[0], self.problems[0].steps
+            grids = zip(self._fitted, (each.steps for each in self.problems), strict=True)
+            values = [fitted + error * (steps / finest) for fitted, steps in grids]
         return self.extrapolated(values)
 
     def extrapolated(self, values: Sequence[Array]) -> dict[str, Array]:
@@ -115,7 +131,8 @@ class Valuation:
         self.bounds = plan.dual != "none" and fit.effort.martingale != "none"
         # With nothing that ties draws together, a block need not hold them all at once.
         independent = self.source.design == Design() and self.source.copies == 1
-        self._bare = independent and not (trade.stepped or fit.controls or fit.drift)
+        coupled = trade.stepped and not (self.estimator.hedged and fitted_bias(self.ladder, fit))
+        self._bare = independent and not (coupled or fit.controls or fit.drift)
 
     def stream(self, purpose: int) -> tuple[int, ...]:
         """The stream of this fit's draws for that purpose."""
@@ -159,7 +176,7 @@ class Valuation:
         payout, columns = walks[priced].payout, estimator.columns(walks)
         weight: Amount = 1.0 if ratio is None else ratio
         columns["plain"] = plain = weight * payout.cash
-        columns["square"] = plain * payout.cash
+        columns["square"], columns["heft"] = plain * payout.cash, plain * plain
         if self.bounds:
             hedged = columns["value"]
             if not estimator.hedged:

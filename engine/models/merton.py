@@ -1,0 +1,97 @@
+"""Merton's (1976) jump-diffusion, stepped exactly."""
+
+import math
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from engine.arrays import Array
+from engine.clock import Clock
+from engine.fields import Number, Volatility
+from engine.models.base import UNIT_CORRELATION, Conditional, Move, Span
+from engine.models.equity import EquityDynamics, OneAssetModel
+
+_NEGLIGIBLE = 1e-14  # the chance of a count of jumps, and its share of the forward
+
+
+class Merton(OneAssetModel):
+    """Geometric Brownian motion with lognormal jumps at Poisson times."""
+
+    type: Literal["merton"]
+    volatility: Volatility = Field(description="The volatility between jumps.")
+    jump_intensity: Annotated[Number, Field(ge=0, le=50)] = Field(description="Jumps a year.")
+    jump_mean: Annotated[Number, Field(ge=-5, le=1)] = Field(
+        description="The mean of the log of the factor by which the spot jumps."
+    )
+    jump_volatility: Annotated[Number, Field(ge=0, le=1)] = Field(
+        description="The standard deviation of that log."
+    )
+
+    def resolve(self, clock: Clock, scheme: str | None) -> "JumpDiffusion":
+        """See `Model.resolve`."""
+        return JumpDiffusion(self, clock)
+
+    def volatility_bump(self, size: float) -> dict[str, Any]:
+        """Moves the volatility between jumps."""
+        return {"volatility": self.volatility + size}
+
+
+class JumpDiffusion(EquityDynamics):
+    """The second draw gives the number of jumps; given that, the step is Gaussian."""
+
+    gaussian = False
+    factor_variances = (1.0, 0.5)
+
+    def __init__(self, model: Merton, clock: Clock) -> None:
+        super().__init__(clock, [model.spot], model.rate, [model.dividend_yield])
+        self.model = model
+        self._log_factor = model.jump_mean + model.jump_volatility**2 / 2
+        jump_square = model.jump_mean**2 + model.jump_volatility**2
+        self._variance = model.volatility**2 + model.jump_intensity * jump_square
+        self.continuous = model.jump_intensity * jump_square == 0
+        self.certain = self._variance == 0
+
+    def steps_a_year(self) -> float:
+        """For a watched barrier: few steps should hold a jump."""
+        return max(4.0, 2 * self.model.jump_intensity)
+
+    def _counts(self, expected: float) -> tuple[Array, Array]:
+        """The counts of jumps that matter, and their chances."""
+        most = expected * math.exp(max(self._log_factor, 0.0))
+        counts = np.arange(int(most + 9 * math.sqrt(most)) + 25, dtype=float)
+        logs = special.xlogy(counts, expected) - expected - special.gammaln(counts + 1)
+        shares = logs + counts * self._log_factor - expected * math.expm1(self._log_factor)
+        kept = np.maximum(logs, shares) > math.log(_NEGLIGIBLE)
+        return counts[kept], special.softmax(logs[kept])
+
+    def step(self, state: Array, span: Span, draws: Array) -> Move:
+        """See `Dynamics.step`."""
+        model, dt = self.model, span.length
+        bond, growth = self.carry(span)
+        expected, diffusion = model.jump_intensity * dt, model.volatility * math.sqrt(dt)
+        counts, chances = self._counts(expected)
+        offsets = (counts - expected) * model.jump_mean
+        sds = np.sqrt(diffusion**2 + counts * model.jump_volatility**2)
+        # By the upper tail, in which the rare counts keep their precision.
+        edges = -special.ndtri(np.minimum(np.cumsum(chances[::-1])[-2::-1], 1.0))
+        drawn = np.searchsorted(edges, draws[1])
+        forward = state[0] + growth[0, 0]
+        drift = expected * (model.jump_mean - math.expm1(self._log_factor)) - diffusion**2 / 2
+        mean = (forward + drift)[None]
+        given = Conditional(mean[0] + offsets[drawn], sds[drawn], draws[0], 1.0, forward)
+        moved, sd = given.mean + given.sd * draws[0], np.full((1, 1), (self._variance * dt) ** 0.5)
+        mixture = list(zip(chances.tolist(), offsets.tolist(), sds.tolist(), strict=True))
+        return Move(
+            moved[None],
+            mean,
+            sd,
+            draws[:1],
+            UNIT_CORRELATION,
+            bond,
+            bond,
+            given,
+            mixture,
+            diffusion,
+        )
