@@ -69,12 +69,15 @@ def _date_indices(problem: Problem) -> dict[float, int]:
 
 
 def _payoff(twin: Twin, level: Array) -> Array:
-    return np.asarray(np.maximum(twin.sign * (np.exp(level) - twin.strike), 0.0).sum(axis=0))
+    excess = twin.sign * (np.exp(level) - twin.strike)
+    return np.asarray((excess > 0 if twin.digital else np.maximum(excess, 0.0)).sum(axis=0), float)
 
 
 def _black(twin: Twin, centre: Array, sd: Array) -> Array:
     """The mean of `_payoff` at a Gaussian level."""
     low = (centre - np.log(max(twin.strike, 1e-300))) / np.maximum(sd, 1e-150)
+    if twin.digital:
+        return np.asarray(special.ndtr(twin.sign * low).sum(axis=0))
     asset = np.exp(centre + sd * sd / 2) * special.ndtr(twin.sign * (low + sd))
     cash = twin.strike * special.ndtr(twin.sign * low)
     return np.asarray(twin.sign * (asset - cash).sum(axis=0))

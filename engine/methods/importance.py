@@ -155,8 +155,10 @@ def named_drift(name: str, land: Landscape, particles: Particles, paths: int | N
     theta = direct[name]() if name in direct else _learn(land, particles, rule, paths)
     shares = np.linspace(1.0, 0.0, 9)
     moments = np.array([second_moment(particles, share * theta[None]) for share in shares])
-    harmless = moments[0] <= min(moments[-1], 2 * moments.min())
-    return np.asarray(theta if harmless else shares[moments.argmin()] * theta)
+    if moments[0] <= min(moments[-1], 2 * moments.min()):
+        return theta
+    helps = _WORTHWHILE * moments.min() < moments[-1]
+    return np.asarray(helps * shares[moments.argmin()] * theta)
 
 
 def adapt(theta: Array, points: Array, payoffs: Array, ratio: Array) -> Array:

@@ -1,6 +1,7 @@
 """Cash-or-nothing options."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from engine.errors import refuse
 from engine.fields import Money
 from engine.models.base import Dynamics, Move
 from engine.products.base import Contract, Date, Event, Snapshot, Watch
-from engine.products.features import Features, first_row
+from engine.products.features import Features, Twin, first_row
 from engine.products.option import American, SpotOption, StruckOption
 from engine.products.settled import Settled
 
@@ -58,6 +59,10 @@ class CashOrNothing(SpotOption):
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         """See `Contract.features`."""
         return first_row(now.state, move, self.size, jumps=self.log_strike)
+
+    def twins(self) -> Sequence[Twin]:
+        """The European digital."""
+        return [replace(twin, digital=True) for twin in super().twins()]
 
     def linear_part(self) -> Mapping[float, Array]:
         """None: a digital call and put sum to a bond."""

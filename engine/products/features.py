@@ -61,6 +61,7 @@ class Twin:
     sign: float
     offset: float = 0.0
     geometric: bool = False  # whether it swaps an average or an extreme for a geometric mean
+    digital: bool = False  # whether it pays one, and not the amount by which it is in the money
 
 
 def distance(level: Amount, mean: Array, sd: Array) -> Array:

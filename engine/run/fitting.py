@@ -36,7 +36,7 @@ def first_effort(trade: Trade, plan: Plan) -> Effort:
     if kind == "martingale":
         kind = "spline" if spline.applies(problem) else "ridge"
     elif kind == "auto":
-        rough = problem.steps > 1 or not trade.contract.continuous
+        rough = problem.steps > 1 or not (trade.contract.continuous and trade.dynamics.continuous)
         kind = "spline" if rough and spline.applies(problem) else "none"
     tier = int(kind == "spline" and trade.stepped)  # it must also show how the grids differ
     if plan.training_paths and kind == "ridge":
@@ -45,7 +45,7 @@ def first_effort(trade: Trade, plan: Plan) -> Effort:
 
 
 def fit_method(trade: Trade, plan: Plan, effort: Effort, earlier: Fit | None, pulse: Pulse) -> Fit:
-    """The fit. It keeps the grids that it shares with an `earlier` one, and a martingale its drift."""
+    """The fit. It keeps the grids that it shares with an `earlier` one; a martingale, the drift."""
     costs, ladder = Costs(trade, plan), trade.ladder(effort.refinement)
     recipe = replace(plan.recipe, martingale=effort.martingale)
     if trade.certain and trade.early:  # a constant is the exact continuation value

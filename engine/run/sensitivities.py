@@ -119,8 +119,10 @@ class Sensitivities:
             return "pathwise"
         if chosen == "likelihood_ratio" or (chosen == "entropy" and name == "delta"):
             return chosen
+        # A payoff has no second derivative, and a count of jumps no derivative in time.
+        differentiable = name != "gamma" and (name != "theta" or self.trade.dynamics.continuous)
         if chosen in ("bump", "pathwise"):
-            return "bump" if name == "gamma" else chosen
+            return chosen if differentiable else "bump"
         smooth = self.trade.contract.continuous
         # The score is noisy on a raw payoff, but gamma has no pathwise estimator to prefer.
         scored = martingale == "spline" or not (smooth or self.trade.early)
@@ -130,7 +132,7 @@ class Sensitivities:
         ) and self._has_density:
             return "likelihood_ratio"
         european = martingale == "none" and not self.trade.early
-        return "pathwise" if european and smooth and name != "gamma" else "bump"
+        return "pathwise" if european and smooth and differentiable else "bump"
 
     def _moves(self, parameter: str, asset: int) -> tuple[float, float]:
         """A typical change of the parameter until maturity, and over the first step."""
@@ -169,8 +171,8 @@ class Sensitivities:
             share, scale = (0.005 if parameter == "spot" else _TINY), first
         elif estimator == "pathwise" and name != "gamma" and not rough:
             share = _TINY
-        elif parameter == "time":
-            share = _WIDE if not self.trade.contract.continuous else _MEDIUM
+        elif parameter != "spot" and not self.trade.contract.continuous:
+            share = _WIDE
         size = share * scale / steep ** (2 if parameter in ("volatility", "time") else 1)
         up, down = (Bump(parameter, asset, s, estimator) for s in (size, -size))
         terms: dict[Bump | None, float]

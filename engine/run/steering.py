@@ -238,7 +238,7 @@ class Steering:
             16.0,
         )
         if source.design.replicated:
-            points = done * ((1 << math.ceil(math.log2(min(growth, 8.0)))) - 1)
+            points = done * ((1 << math.ceil(math.log2(min(max(growth, 2.0), 8.0)))) - 1)
         else:
             points = source.points_for(int(max(growth - 1, 0.25) * attempt.value.paths))
         return self.sampling("value", state, source, done, points)

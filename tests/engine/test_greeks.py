@@ -1,0 +1,164 @@
+"""Greeks and risk measures, against closed forms and against repricing."""
+
+import math
+
+import numpy as np
+import pytest
+import QuantLib as ql
+from scipy import stats
+
+from tests.engine import closed_forms, quantlib_trades
+from tests.engine.cases import (
+    ASSET_MODELS,
+    BLACK_SCHOLES,
+    CASES,
+    RATE_MODELS,
+    bermudan,
+    bond,
+    option,
+    price,
+    price_case,
+)
+
+ALL = ["delta", "gamma", "vega", "rho", "theta"]
+
+
+def assert_greek(found, expected, within, slack=0.002):
+    error, miss = np.array(found.std_error), abs(np.array(found.value) - expected)
+    assert np.all(miss <= np.maximum(4 * error, slack * np.abs(expected))), (found, expected)
+    assert np.all(error <= within * np.abs(expected)), (found, expected)
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if "greeks" in case])
+def test_reference_greeks(name):
+    expected = CASES[name]["greeks"]
+    greeks = price_case(name, greeks=list(expected)).greeks
+    for greek, value in expected.items():
+        assert_greek(greeks[greek], value, within=0.007)
+        if not isinstance(value, list):
+            assert abs(greeks[greek].value - value) <= (
+                0.002 if greek == "delta" else 0.02 * abs(value)
+            )
+
+
+@pytest.mark.parametrize("estimator", ["auto", "pathwise", "likelihood_ratio", "bump", "entropy"])
+def test_each_estimator_matches_black_and_scholes(estimator):
+    product = option(right="call", strike=112)
+    result = price(BLACK_SCHOLES, product, greeks=ALL, method={"greek_estimator": estimator})
+    for name, value in closed_forms.greeks_of(closed_forms.vanilla, BLACK_SCHOLES, product).items():
+        assert_greek(result.greeks[name], value, within=0.021 if name == "theta" else 0.008)
+
+
+def test_the_greeks_of_a_digital_and_of_a_model_with_jumps():
+    def digital(model, product):
+        up, down = (
+            closed_forms.vanilla(model, {**product, "strike": 90 + h}) for h in (0.01, -0.01)
+        )
+        return (up - down) / 0.02
+
+    for model, kind, value in (
+        (BLACK_SCHOLES, "digital", digital),
+        (ASSET_MODELS["merton"], "vanilla", closed_forms.vanilla),
+    ):
+        result = price(model, option(kind, strike=90), greeks=ALL)
+        for name, expected in closed_forms.greeks_of(value, model, option(strike=90)).items():
+            assert_greek(result.greeks[name], expected, within=0.021)
+
+
+def test_an_american_near_its_boundary_gets_a_grid_fine_enough_for_its_greeks():
+    request = CASES["ls_s36_vol20_t1_american"]["request"]
+
+    def exact(model, product):
+        today = quantlib_trades.TODAY
+        scaled = {
+            **model,
+            "rate": model["rate"] * product["maturity"],
+            "volatility": model["volatility"] * product["maturity"] ** 0.5,
+        }
+        instrument = ql.VanillaOption(
+            quantlib_trades.payoff(product), ql.AmericanExercise(today, today + 365)
+        )
+        instrument.setPricingEngine(
+            ql.QdFpAmericanEngine(
+                quantlib_trades.process(scaled), ql.QdFpAmericanEngine.highPrecisionScheme()
+            )
+        )
+        return instrument.NPV()
+
+    greeks = price_case("ls_s36_vol20_t1_american", greeks=ALL).greeks
+    for name, value in closed_forms.greeks_of(exact, request["model"], request["product"]).items():
+        assert_greek(greeks[name], value, within=0.021 if name == "theta" else 0.007)
+
+
+@pytest.mark.parametrize(
+    ("model", "product", "greek", "field", "size"),
+    [
+        (ASSET_MODELS["heston"], option(), "delta", "spot", 1.0),
+        (ASSET_MODELS["heston"], option("digital"), "rho", "rate", 0.02),
+        (ASSET_MODELS["local_vol"], option(exercise=bermudan(4)), "delta", "spot", 1.0),
+        (
+            BLACK_SCHOLES,
+            option("asian", fixings=4, exercise=bermudan(4)),
+            "vega",
+            "volatility",
+            0.03,
+        ),
+        (RATE_MODELS["vasicek"], bond(calls=[{"time": 2, "price": 100}]), "rho", "r0", 0.002),
+        (RATE_MODELS["cir"], bond(), "rho", "r0", 0.01),
+    ],
+)
+def test_a_greek_is_the_change_in_price(model, product, greek, field, size):
+    up, down = (
+        price(({**model, field: model[field] + h}), product, accuracy={"paths": 1 << 15})
+        for h in (size, -size)
+    )
+    found = price(model, product, greeks=[greek], accuracy={"paths": 1 << 14}).greeks[greek]
+    expected = (up.price - down.price) / (2 * size)
+    error = math.hypot(up.std_error, down.std_error) / (2 * size)
+    assert abs(found.value - expected) < 4 * math.hypot(error, found.std_error) + 0.002 * abs(
+        expected
+    )
+    assert found.std_error < 0.02 * abs(expected)
+
+
+def _spots(horizon, drift, scores):
+    return 100 * np.exp((drift - 0.25**2 / 2) * horizon + 0.25 * horizon**0.5 * scores)
+
+
+@pytest.mark.parametrize("quantity", [10, -3])
+@pytest.mark.parametrize("assets", [1, 2])
+def test_the_risk_of_a_european_matches_its_closed_form(assets, quantity):
+    model, product = BLACK_SCHOLES, option(right="call")
+    if assets == 2:  # the same trade, but one that the regression for any state must revalue
+        model = {**model, "spot": [100, 100], "correlation": 1}
+        product = option("basket", "call", aggregate="average")
+    risk = price(
+        model, product, risk={"horizon": 0.1, "level": 0.99, "quantity": quantity, "drift": 0.1}
+    ).risk
+    tail = -np.sign(quantity) * stats.norm.isf(
+        0.01 * np.append(1, (np.arange(20_000) + 0.5) / 20_000)
+    )
+    later = closed_forms.black_scholes("call", _spots(0.1, 0.1, tail), 100, 0.9, 0.25, 0.04, 0.01)
+    losses = quantity * (closed_forms.vanilla(BLACK_SCHOLES, option(right="call")) - later)
+    assert_greek(risk.value_at_risk, losses[0], within=0.003)
+    assert_greek(risk.expected_shortfall, losses[1:].mean(), within=0.003)
+
+
+def test_the_risk_of_a_bermudan_matches_repricing():
+    dates = np.arange(1, 5) / 4
+    result = price(
+        BLACK_SCHOLES, option(exercise=bermudan(4)), risk={"horizon": 0.04, "level": 0.95}
+    )
+    later = price(
+        {**BLACK_SCHOLES, "spot": float(_spots(0.04, 0.03, stats.norm.ppf(0.95)))},
+        option(maturity=0.96, exercise=bermudan(list(dates - 0.04))),
+    )
+    assert_greek(result.risk.value_at_risk, result.price - later.price, within=0.002)
+
+
+def test_a_bonds_risk_counts_the_coupons_paid_before_the_horizon():
+    model = {**RATE_MODELS["vasicek"], "sigma": 0, "theta": 0.03}
+    result = price(model, bond(), risk={"horizon": 1.5})
+    assert result.risk.value_at_risk.value == pytest.approx(
+        -result.price * math.expm1(0.045), rel=1e-4
+    )

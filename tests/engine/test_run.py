@@ -1,0 +1,173 @@
+"""A run repeats, survives storage between any two rounds, and says why it stopped."""
+
+import importlib
+import pkgutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import engine
+from engine.codec import StaleState
+from engine.request import parse_request
+from engine.run import Run, dump_outcome, load_outcome
+from engine.run.tally import Tally, merged
+from tests.engine.cases import (
+    BLACK_SCHOLES,
+    CASES,
+    FOLDER,
+    assert_holds,
+    codes,
+    option,
+    plain,
+    price,
+    price_case,
+)
+
+_TIMES = {"seconds", "cpu_seconds"}
+
+
+def start(name, budget=60, **more):
+    return Run.start(parse_request({**CASES[name]["request"], "seed": 1, **more}), budget)
+
+
+def finish_round(run, seconds=0.0):
+    return run.advance([run.execute(index) for index in range(run.tasks)], seconds, seconds)
+
+
+@pytest.mark.parametrize(
+    ("name", "more"),
+    [
+        ("ls_s36_vol20_t1_american", {"greeks": ["delta", "vega"], "risk": {"horizon": 0.1}}),
+        ("two_berm_spread_call", {"method": {"dual": "nested"}}),
+        ("arouna_c2t6_v01_k55", {}),
+        ("arouna_asian_vol30_k55", plain(3_000_000, importance="adaptive")),
+        ("eh_t1_asian_vol30_k95", plain(3_000, controls=["lda_mars"], policy="threshold")),
+    ],
+)
+def test_stored_rounds_run_in_any_order_give_the_same_digits(name, more):
+    run, fractions = start(name, **more), []
+    while run.result is None:
+        stored = run.dumps()
+        outcomes = [dump_outcome(Run.loads(stored).execute(i)) for i in reversed(range(run.tasks))]
+        run = Run.loads(stored).advance([load_outcome(each) for each in reversed(outcomes)], 0, 0)
+        fractions.append(run.progress.fraction)
+    direct = price_case(name, **{"accuracy": {"max_seconds": 60}, **more})
+    assert run.result.model_dump(exclude=_TIMES) == direct.model_dump(exclude=_TIMES)
+    assert fractions == sorted(fractions)
+
+
+def test_a_drawn_seed_is_returned_and_repeats_the_result():
+    first = engine.price(CASES["slides_put"]["request"])
+    assert price_case("slides_put", first.seed).price == first.price
+    assert engine.price(CASES["slides_put"]["request"]).price != first.price
+
+
+def test_state_from_another_build_is_refused():
+    stored = start("slides_put").dumps()
+    with pytest.raises(StaleState):
+        Run.loads(stored[:2] + b"another" + stored[2:])
+
+
+def test_when_time_is_up_the_best_interval_so_far_is_returned():
+    run = finish_round(finish_round(start("maxcall_d5_s100", accuracy={"abs_tolerance": 1e-4})))
+    assert run.optional
+    result = run.advance([None] * run.tasks, 61, 61).result
+    assert (result.converged, codes(result)) == (False, ["time_limit"])
+    assert_holds(result, CASES["maxcall_d5_s100"]["value"], 0.02, within=0.005)
+
+
+def test_the_first_estimate_is_finished_however_late():
+    result = price_case(
+        "ls_s36_vol20_t1_american", accuracy={"max_seconds": 1e-9}, greeks=["delta"]
+    )
+    assert_holds(result, CASES["ls_s36_vol20_t1_american"]["value"])
+    assert result.greeks["delta"].value == pytest.approx(-0.697, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "reason"),
+    [
+        (
+            "slides_put",
+            {
+                "basis": {"family": "monomial", "degree": 0},
+                "training_paths": 500,
+                "dual": "martingale",
+            },
+            "policy_gap",
+        ),
+        ("ls_s36_vol20_t1_american", {"steps": 4}, "time_step_bias"),
+    ],
+)
+def test_a_run_stops_early_when_more_work_cannot_help(name, method, reason):
+    result = price_case(name, method=method, accuracy={"max_seconds": 600})
+    assert (result.converged, codes(result)) == (False, [reason])
+    assert_holds(result, CASES[name]["value"], within=0.2)
+
+
+def test_a_worthless_option_stops_with_its_reason():
+    terms = {"level": 110, "direction": "up", "knock": "out", "monitoring": "continuous"}
+    result = price(BLACK_SCHOLES, option("barrier", "call", 120, **terms))
+    assert result.interval[0] == 0
+    assert result.price < 1e-12
+    assert result.interval[1] < 0.002
+
+
+def test_merged_moments_are_those_of_the_whole_sample():
+    values = 1e6 + np.random.default_rng(1).exponential(size=1_000)
+    parts = [
+        Tally.of({"x": part}, len(part), False, np.empty(0)) for part in np.split(values, [1, 300])
+    ]
+    whole = merged(parts)
+    assert whole.mean("x") == pytest.approx(values.mean(), abs=1e-8)
+    assert whole.error("x") == pytest.approx(stats.sem(values))
+    assert whole.skew("x") == pytest.approx(stats.skew(values) / 1_000**0.5)
+
+
+def test_warming_up_compiles_all_that_any_request_needs():
+    script = "from tests.engine.test_run import compiled_after_warm_up as f; assert not f(), f()"
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=FOLDER.parents[1])
+
+
+def compiled_after_warm_up():
+    from engine import kernels, run
+
+    def signatures():
+        names = [module.name for module in pkgutil.iter_modules(kernels.__path__)]
+        modules = [importlib.import_module(f"engine.kernels.{name}") for name in names]
+        functions = [
+            f for module in modules for f in vars(module).values() if hasattr(f, "py_func")
+        ]
+        return {(f.__name__, str(signature)) for f in functions for signature in f.signatures}
+
+    run.warm_up()
+    before = signatures()
+    methods = [
+        {},
+        {"preset": "plain"},
+        {"controls": ["lda_mars"], "training_paths": 99},
+        {"construction": "array"},
+    ]
+    for name in (
+        "heston_berm_put",
+        "geo_basket_berm_put_d10",
+        "slides_bond_callable",
+        "cir_cap",
+        "two_berm_spread_call",
+        "barrier_cont_up_in_put",
+        "barrier_cont_down_out_call",
+        "berm_put_deep_otm",
+    ):
+        for method in methods:
+            price_case(
+                name,
+                method={"training_paths": 99}
+                if name == "heston_berm_put" and not method
+                else method,
+                accuracy={"paths": 64},
+                greeks=["rho"],
+            )
+    return signatures() - before
