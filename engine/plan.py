@@ -17,7 +17,7 @@ from engine.settings import Basis, Method
 from engine.trade import MOST_STEPS, Trade
 
 _MARTINGALES = ("martingale", "mars", "lda_mars")
-_AUTO_DIMENSIONS = 4_096  # beyond this a block has too few points for Sobol's to be even
+AUTO_DIMENSIONS = 4_096  # beyond this a block has too few points for Sobol's to be even
 _AUTO_PCA_STEPS = 128  # beyond this the bridge is as good, and cheaper
 _PLAIN_FUNCTIONS = 60
 _FEWEST_TRAINING_PATHS = 16
@@ -30,6 +30,8 @@ class Plan:
     sampler: str
     construction: str
     sort: str
+    may_be_even: bool
+    """Whether a fit may change pseudo-random paths, which were not asked for, to Sobol's."""
     antithetic: bool
     moment_matching: bool
     controls: tuple[str, ...]
@@ -68,6 +70,8 @@ def make_plan(trade: Trade) -> Plan:
         sampler=sampler,
         construction=construction,
         sort=method.sort,
+        may_be_even=sampler == "pseudo"
+        and method.preset == method.sampler == method.construction == "auto",
         antithetic=mirrored if method.antithetic == "auto" else method.antithetic,
         moment_matching=method.moment_matching is True,
         controls=controls,
@@ -132,7 +136,7 @@ def _sampling(trade: Trade, method: Method, factors: int, hedged: bool) -> tuple
     if sampler == "auto":
         # What a fitted martingale leaves is too rough for a sequence to integrate better.
         even = construction != "auto" or not (trade.early and hedged)
-        fits = steps * factors <= _AUTO_DIMENSIONS
+        fits = steps * factors <= AUTO_DIMENSIONS
         sampler = "sobol" if even and fits and method.preset != "plain" else "pseudo"
     if sampler != "pseudo":
         most = min(most, MOST_DIMENSIONS[sampler] // factors)

@@ -14,22 +14,24 @@ class Report(BaseModel):
 class Estimate(Report):
     """A Monte Carlo figure and its sampling error."""
 
-    value: float
-    std_error: float
+    value: float = Field(description="The estimate.")
+    std_error: float = Field(description="Its standard error.")
 
 
 class Sensitivity(Report):
     """A Greek and its error: numbers, or lists with one entry an asset."""
 
-    value: float | list[float]
-    std_error: float | list[float]
+    value: float | list[float] = Field(description="The Greek.")
+    std_error: float | list[float] = Field(
+        description="Its standard error: sampling, the difference formula and time steps."
+    )
 
 
 class RiskMeasures(Report):
     """Losses of the position over the horizon, as positive numbers."""
 
-    value_at_risk: Estimate
-    expected_shortfall: Estimate
+    value_at_risk: Estimate = Field(description="The loss at the quantile `level`.")
+    expected_shortfall: Estimate = Field(description="The mean loss beyond it.")
 
 
 class ExerciseProfile(Report):
@@ -47,18 +49,20 @@ class ExerciseProfile(Report):
 class Notice(Report):
     """Something to know before using the price."""
 
-    code: str
-    detail: str
+    code: str = Field(description="A fixed name, for programs.")
+    detail: str = Field(description="What it means, for people.")
 
 
 class Progress(Report):
     """The state of a run, with its best estimate so far."""
 
-    phase: Literal["queued", "training", "valuation", "bounding", "done"]
-    fraction: float = Field(ge=0, le=1)
-    paths: int = 0
-    price: float | None = None
-    interval: tuple[float, float] | None = None
+    phase: Literal["queued", "training", "valuation", "bounding", "done"] = Field(
+        description="What the run is doing."
+    )
+    fraction: float = Field(ge=0, le=1, description="The estimated share of the work that is done.")
+    paths: int = Field(default=0, description="Valuation paths so far.")
+    price: float | None = Field(default=None, description="The best estimate so far.")
+    interval: tuple[float, float] | None = Field(default=None, description="Its interval.")
 
 
 class Result(Report):
@@ -70,7 +74,7 @@ class Result(Report):
         description="Holds the true price at `confidence`: sampling noise, the exercise "
         "policy's shortfall and time-step bias together."
     )
-    confidence: float
+    confidence: float = Field(description="The chance that `interval` holds the true price.")
     lower: Estimate | None = Field(default=None, description="Lower bound, for early exercise.")
     upper: Estimate | None = Field(default=None, description="Upper bound, for early exercise.")
     in_sample: Estimate | None = Field(default=None, description="The training estimate.")
@@ -83,13 +87,17 @@ class Result(Report):
         description="Variance of plain Monte Carlo on as many paths over this estimator's; "
         "null when that is zero.",
     )
-    greeks: dict[str, Sensitivity] | None = None
-    risk: RiskMeasures | None = None
-    exercise: ExerciseProfile | None = None
-    warnings: list[Notice] = Field(default_factory=list)
+    greeks: dict[str, Sensitivity] | None = Field(
+        default=None, description="Those asked for, by name."
+    )
+    risk: RiskMeasures | None = Field(default=None, description="If asked for.")
+    exercise: ExerciseProfile | None = Field(default=None, description="For early exercise.")
+    warnings: list[Notice] = Field(
+        default_factory=list, description="Read these before using the price."
+    )
     method: dict[str, JsonValue] = Field(description="The method that ran, with `auto` resolved.")
-    seed: int
-    maturity_years: float
-    engine_version: str
-    seconds: float
-    cpu_seconds: float
+    seed: int = Field(description="Repeats this result.")
+    maturity_years: float = Field(description="The maturity as a year fraction.")
+    engine_version: str = Field(description="The version of Snell that ran.")
+    seconds: float = Field(description="Working time, without waits in the queue.")
+    cpu_seconds: float = Field(description="Processor time on all workers.")

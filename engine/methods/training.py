@@ -41,37 +41,41 @@ def bytes_a_path(problem: Problem, steps: int) -> int:
 class _Block:
     """A block of training paths. Single precision is ample for a fit, and halves the memory."""
 
-    def __init__(self, problem: Problem, draws: Array, shift: Array | None) -> None:
-        self.problem, self.shift = problem, shift
+    def __init__(self, problem: Problem, draws: Array, shifts: Array | None) -> None:
+        paths = draws.shape[2]
+        self.problem, self.shifts = problem, shifts
         self.draws = draws.astype(np.float32)
         self.origin = problem.dynamics.initial[:, None]
         self.history: list[tuple[Array, Array, Array]] = []
-        now, live = problem.opening(draws.shape[2]), np.ones(draws.shape[2], np.float32)
+        now, weight = problem.opening(paths), np.ones(paths, np.float32)
         for k in range(problem.steps):
-            self.history.append(((now.state - self.origin).astype(np.float32), now.memory, live))
-            stage = problem.advance(k, now, self._draws(k))
+            self.history.append(((now.state - self.origin).astype(np.float32), now.memory, weight))
+            stage = problem.advance(k, now, self.draws[k] + self._shift(k))
             now = stage.then
             # A path that has just been knocked out is in a state that no live contract sees.
-            live = np.broadcast_to(np.asarray(stage.survival) > 0, live.shape).astype(np.float32)
+            weight = np.broadcast_to(np.asarray(stage.survival) > 0, paths).astype(np.float32)
         self.values = problem.contract.settle(now)
         # Of the next decision: how near each path is to its boundary, and the shocks until then.
-        self.near, self.shocks = np.zeros((2, draws.shape[2]))
+        self.near, self.shocks = np.zeros((2, paths))
 
-    def _draws(self, k: int) -> Array:
-        draws = self.draws[k].astype(float)
-        return np.asarray(draws if self.shift is None else draws + self.shift[k][:, None])
+    def _shift(self, k: int) -> Array:
+        if self.shifts is None:
+            return np.zeros((self.problem.factors, 1))
+        turns = np.arange(self.draws.shape[2]) % len(self.shifts)
+        return np.ascontiguousarray(self.shifts[turns, k].T)
 
     def stage(self, k: int) -> tuple[Stage, Array]:
         """Step k, which must be the last one left, and which of its paths count."""
-        state, memory, live = self.history.pop()
+        state, memory, weight = self.history.pop()
         now = Snapshot(self.problem.dates[k], state + self.origin, memory)
-        return self.problem.advance(k, now, self._draws(k)), live.astype(float)
+        return self.problem.advance(k, now, self.draws[k] + self._shift(k)), weight.astype(float)
 
     def unshifted(self, k: int, target: Array, fitted: Array | float) -> Array:
         """The target, weighted so that its conditional mean is as if the step had no drift."""
-        if self.shift is None:
+        if self.shifts is None:
             return target
-        ratio = np.exp(-self.shift[k] @ self.draws[k] - self.shift[k] @ self.shift[k] / 2)
+        shift = self._shift(k)
+        ratio = np.exp(-np.sum(shift * (self.draws[k] + shift / 2), axis=0))
         return np.asarray(fitted + ratio * (target - fitted))
 
 
@@ -128,19 +132,21 @@ def train(
     problem: Problem,
     recipe: Recipe,
     sizes: Sequence[int],
-    blocks: Iterable[tuple[Array, Array | None]],
+    blocks: Iterable[Array],
+    shifts: Array | None,
     pulse: Pulse,
     given: Strategy | None = None,
 ) -> Strategy:
-    """Fit on blocks of (draws, drift of shape (steps, factors)), with the martingale of `given`.
+    """Fit on blocks of draws, with the martingale of `given` if there is one.
 
     The cash flow that is carried backwards has the martingale taken off, which removes most of
-    the noise from every regression. `sizes` is as in `fit_ridge`.
+    the noise from every regression. `sizes` is as in `fit_ridge`. The paths take turns at the
+    drifts `shifts`, of shape (components, steps, factors), so that they visit more states.
     """
     paths = []
-    for draws, shift in blocks:
+    for draws in blocks:
         pulse()
-        paths.append(_Block(problem, draws, shift))
+        paths.append(_Block(problem, draws, shifts))
     hedges: list[Hedge | None] = []
     rules: list[Rule | None] = []
     for k in reversed(range(problem.steps)):

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from scipy import special
+
+from engine.errors import PricingError
 from engine.plan import Plan
 from engine.result import Estimate
 from engine.run.state import Attempt
@@ -15,6 +18,8 @@ _KERNEL_ERROR = 1e-9  # of the price: the normal tails behind a martingale's mea
 # that much if a scheme taken for second order is first order. This share of `drop`, by order, is
 # added because `curve` can vanish by chance when two terms cancel.
 _DROP_SHARE = {1: 0.025, 2: 0.15}
+_UNDERFLOW = 1e-100  # of the typical payoff: the moments of anything less would vanish
+_LEAST_SEEN = 0.2
 _MATCHED = 1e-3  # of the error without controls
 _EXERCISE_DOUBT = 0.02  # of `slope`
 
@@ -33,6 +38,8 @@ class Bracket:
     """Half the distance between the bounds."""
     bias: float
     """The allowance for time steps that more paths would not remove."""
+    rounding: float
+    """The part of `bias` that is due to floating point."""
     unseen: float
     """The allowance for outcomes too rare to have been drawn. It falls as one over the paths."""
     uniform: bool
@@ -104,7 +111,7 @@ def _measured_allowance(tally: Tally, order: int, doubt: float) -> float:
     return step_allowance(curve, drop, order)
 
 
-def _blind_spot(trade: Trade, plan: Plan, attempt: Attempt, tally: Tally) -> tuple[float, bool]:
+def _blind_spot(trade: Trade, attempt: Attempt, tally: Tally) -> tuple[float, bool]:
     """How much one path could move the mean without the sample showing it; and whether all paths
     paid the same. An outcome that n paths missed may still have a chance of a few in n."""
     plain = tally.mean("plain")
@@ -113,13 +120,27 @@ def _blind_spot(trade: Trade, plan: Plan, attempt: Attempt, tally: Tally) -> tup
         return 0.0, False
     if spread <= 1e-13 * plain * plain and tally.error("plain") <= 1e-9 * plain:
         return trade.contract.size / tally.paths, True
-    if plan.hedged and attempt.fit.effort.martingale != "none":
+    if attempt.fit.hedged:
         return 0.0, False
     # A control may equal the payoff on all but rare paths. And a sequence leaves one point of each
     # replicate near a jump, so all of them may fall on the same side of it.
     matched = tally.error("value") <= _KERNEL_ERROR * plain + _MATCHED * tally.error("plain")
-    straddled = plan.sampler != "pseudo" and not trade.contract.continuous
+    matched = matched or spread < plain * plain / tally.paths  # or the payoff nearly a constant
+    straddled = tally.units < tally.paths / 8 and not trade.contract.continuous
     return (matched or straddled) * 2 * tally.mean("heft") / max(plain, 1e-300) / tally.paths, False
+
+
+def _beyond_reach(remoteness: float, paths: int) -> float:
+    """The value on paths too remote to be drawn without a drift, over the value that is seen."""
+    if not remoteness:
+        return 0.0
+    seen = float(special.ndtr(-special.ndtri(0.1 / paths) - 1 - remoteness))
+    if seen < _LEAST_SEEN:
+        raise PricingError(
+            "Most of this value lies on paths too rare to be drawn without a drift; "
+            "set `method.importance` to `auto`"
+        )
+    return 2 * (1 - seen) / seen
 
 
 def bracket(trade: Trade, plan: Plan, attempt: Attempt) -> Bracket:
@@ -132,12 +153,15 @@ def bracket(trade: Trade, plan: Plan, attempt: Attempt) -> Bracket:
     )
     exact = attempt.fit.effort.martingale == "none"
     rounding = (_ROUNDING if exact else _KERNEL_ERROR) * abs(price)
-    blind, uniform = _blind_spot(trade, plan, attempt, tally)
+    rounding += 0.0 if trade.certain else _UNDERFLOW * trade.contract.size
+    blind, uniform = _blind_spot(trade, attempt, tally)
     unseen = -math.log((1 - confidence) / 2) * blind
     below, above = math.hypot(below, unseen), math.hypot(above, unseen)
     order = trade.ladder(attempt.fit.effort.refinement).order
     slack = _measured_allowance(tally, order, 1.0) + rounding
     low, high = min(lower.value - below, price) - slack, max(upper.value + above, price) + slack
+    high -= min(price, 0.0)  # no value is negative, so that much was noise
+    high += _beyond_reach(attempt.fit.remoteness, tally.paths) * high
     bias = _measured_allowance(tally, order, 2.5)
     if "bias" in tally.names:  # the price is that of the grid that was asked for
         shift = tally.mean("bias")
@@ -168,6 +192,7 @@ def bracket(trade: Trade, plan: Plan, attempt: Attempt) -> Bracket:
         upper=upper,
         gap=gap,
         bias=min(bias + rounding, half_width - gap),
+        rounding=rounding,
         unseen=unseen,
         uniform=uniform,
         nested_margin=max(own, 0.0),

@@ -19,6 +19,11 @@ BLOCK_PATHS = 4_096
 """A block's arrays for one step then stay in the level-2 cache."""
 
 
+def block_paths(dimensions: int, most: int = BLOCK_PATHS) -> int:
+    """Fewer where the draws of so many paths would pass 16 MB."""
+    return min(most, max((1 << 21) // dimensions, 256))
+
+
 def knots(tier: int) -> int:
     """Of a spline. Twice as many leave a sixteenth of the variance."""
     return 32 << tier
@@ -101,6 +106,7 @@ class Costs:
 
     def paths(self, effort: Effort, count: int) -> float:
         """So many, with Python's overhead for each step of each block."""
+        block = block_paths(self.trade.steps(effort.refinement) * self._probe.factors)
         overhead = (
             15e-6
             if effort.martingale == "none"
@@ -108,9 +114,7 @@ class Costs:
             if effort.martingale == "spline"
             else 3e-4
         )
-        return count * self.path(effort) + self._walked(effort) * overhead * (
-            1 + count // BLOCK_PATHS
-        )
+        return count * self.path(effort) + self._walked(effort) * overhead * (1 + count // block)
 
     def fit(self, effort: Effort) -> float:
         """The fit, with any pilot run."""

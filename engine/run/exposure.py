@@ -1,7 +1,6 @@
 """The tasks behind `risk`. Each has its own fit and scenarios, so the error covers both."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +11,8 @@ from engine.methods.risk import RealWorld, steps_until, tail_measures, wealth
 from engine.methods.strategy import Pulse
 from engine.plan import Plan
 from engine.run.bracket import intrinsic_value
-from engine.run.costs import BLOCK_PATHS, Costs
-from engine.run.fitting import fit_strategy, training_blocks
+from engine.run.costs import Costs, block_paths
+from engine.run.fitting import fit_strategy
 from engine.run.source import RISK
 from engine.run.state import Batch, Effort, Fit, Round
 from engine.run.tally import Tally
@@ -53,18 +52,13 @@ class Exposure:
         work = _REPLICATES * (self.costs.fit(self.effort) + paths)
         return Round("risk", self.effort, work, optional=False, points=_REPLICATES)
 
-    def _training(self, fit: Fit, stream: tuple[int, ...]) -> Iterator[tuple[Array, Array | None]]:
+    def _spread(self) -> Array:
         problem, before = self.problem, self.problem.lengths[: self.steps]
         direction = problem.outline.loadings[: problem.dynamics.assets].sum(axis=0)
         shift = np.zeros((problem.steps, problem.factors))
         shift[: self.steps] = np.outer(np.sqrt(before), direction)
         shift *= _SPREAD / (np.linalg.norm(shift) or 1.0)
-        plain = replace(self.plan, sampler="pseudo", construction="sequential")
-        for draws, _ in training_blocks(problem, plain, fit, stream):
-            centre, *tails = np.array_split(
-                draws, [draws.shape[2] // 2, draws.shape[2] * 3 // 4], axis=2
-            )
-            yield from [(centre, None), (tails[0], shift), (tails[1], -shift)]
+        return np.multiply.outer([0, 1, 0, -1], shift)
 
     def replicate(self, index: int, pulse: Pulse) -> Batch:
         """One task."""
@@ -74,15 +68,16 @@ class Exposure:
         recipe = replace(
             self.plan.recipe, martingale=effort.martingale, family="auto", degree=None, payoff=True
         )
-        fit = Fit(effort, recipe, [], paths, None, {})
-        strategy = fit_strategy(problem, fit, self._training(fit, (*stream, 0)), pulse)
+        fit = Fit(effort, recipe, [], paths, None, {}, hedged=True)
+        plain = replace(self.plan, sampler="pseudo", construction="sequential")
+        strategy = fit_strategy(problem, plain, fit, (*stream, 0), self._spread(), pulse)
         today = max(strategy.in_sample, intrinsic_value(self.trade))
 
         dimensions = self.steps * problem.factors
         design = Design("sobol", "bridge") if dimensions <= 4_096 else Design()
         sampler = Sampler(design, problem.lengths[: self.steps], problem.factor_variances)
         world, losses = RealWorld(problem, risk.drift), []
-        size = min(BLOCK_PATHS, max((1 << 21) // dimensions, 64))
+        size = block_paths(dimensions)
         for first in range(0, self.scenarios, size):
             pulse()
             draws = sampler.batch((*stream, 1), first, min(size, self.scenarios - first))

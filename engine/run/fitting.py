@@ -13,9 +13,10 @@ from engine.methods.controls import best_weights, variants
 from engine.methods.particles import Landscape, find_particles
 from engine.methods.strategy import Pulse, Strategy
 from engine.methods.training import Recipe, train
+from engine.models.base import Span
 from engine.plan import Plan
 from engine.problem import Problem
-from engine.run.costs import BLOCK_PATHS, Costs, knots, pilot_paths, ridge_sizes
+from engine.run.costs import Costs, block_paths, knots, pilot_paths, ridge_sizes
 from engine.run.source import PILOT, SEARCH, TRAINING, centres_of
 from engine.run.state import Drift, Effort, Fit
 from engine.run.valuation import Valuation
@@ -53,30 +54,39 @@ def fit_method(trade: Trade, plan: Plan, effort: Effort, earlier: Fit | None, pu
     settled = earlier is not None and effort.martingale != "none"
     drift = earlier.drift if earlier and settled else _find_drift(trade, plan, effort, pulse)
     paths = costs.training_paths(effort) if costs.trains(effort) else 0
-    fit = Fit(effort, recipe, [], paths, drift, {})
+    fit = Fit(effort, recipe, [], paths, drift, {}, plan.hedged and effort.martingale != "none")
     stream = (trade.request.seed or 0, TRAINING, effort.stream)
     known: list[Strategy] = []
     if earlier and replace(earlier.effort, refinement=effort.refinement) == effort:
         known = earlier.strategies[: -(effort.refinement - earlier.effort.refinement)]
     strategies = [
-        fit_strategy(problem, fit, training_blocks(problem, plan, fit, stream), pulse)
+        fit_strategy(problem, plan, fit, stream, _spread(problem, drift), pulse)
         for problem in ladder.problems[: len(ladder.problems) - len(known)]
     ]
     fit = replace(fit, strategies=strategies + known)
     if trade.certain:
         return fit
+    if plan.importance == "none" and not (fit.hedged and effort.martingale == "spline"):
+        fit = replace(fit, remoteness=earlier.remoteness if earlier else _remoteness(trade, pulse))
     doubtful = drift is not None and drift.method == "doubtful"
     if doubtful and drift is not None:
         fit = replace(fit, drift=replace(drift, method="sample_average"))
     candidates = [fit, replace(fit, drift=None)] if doubtful else [fit]
+    if drift and trade.early and plan.free and fit.hedged and effort.martingale == "ridge":
+        # A regression's small errors on common paths can swamp a rare payoff. The martingale may
+        # then serve the dual bound alone, and a sequence take its place.
+        candidates, doubtful = (
+            [replace(fit, even=True, hedged=each) for each in (True, False)],
+            True,
+        )
     # Next to a martingale that was not asked for, closed-form controls have nothing left to take.
-    if not (plan.controls or doubtful) or (plan.free and effort.martingale != "none"):
+    if not doubtful and (not plan.controls or (plan.free and fit.hedged)):
         return fit
     return min((_pilot(trade, plan, each, pulse) for each in candidates), key=lambda p: p[0])[1]
 
 
 def fit_strategy(
-    problem: Problem, fit: Fit, blocks: Iterator[tuple[Array, Array | None]], pulse: Pulse
+    problem: Problem, plan: Plan, fit: Fit, stream: Stream, shifts: Array | None, pulse: Pulse
 ) -> Strategy:
     """The martingale and policy on one grid."""
     tier, given = fit.effort.tier, None
@@ -84,37 +94,31 @@ def fit_strategy(
         given = spline.fit_spline(problem, knots(tier), pulse)
     if not fit.training_paths:
         return given or Strategy.empty(problem)
-    return train(problem, fit.recipe, ridge_sizes(tier), blocks, pulse, given)
+    blocks = _training_blocks(problem, plan, fit.training_paths, stream)
+    return train(problem, fit.recipe, ridge_sizes(tier), blocks, shifts, pulse, given)
 
 
-def training_blocks(
-    problem: Problem, plan: Plan, fit: Fit, stream: Stream
-) -> Iterator[tuple[Array, Array | None]]:
-    """Blocks of draws, each with the drift under which its paths are to run."""
-    paths, shifts = fit.training_paths, None
-    if fit.drift:  # the policy must be known on the way to the payoff as well as there
-        centres = importance.defensive(fit.drift.centres)
-        shifts = centres @ importance.drift_basis(problem, fit.drift.modes).T
-        shifts = shifts.reshape(-1, problem.steps, problem.factors)
-    dimensions = problem.steps * problem.factors
-    size = min(BLOCK_PATHS, max((1 << 22) // dimensions, 256))
-    if shifts is not None:
-        size = min(size, -(-paths // len(shifts)))
-    whole = None
+def _spread(problem: Problem, drift: Drift | None) -> Array | None:
+    """The policy must be known on the way to the payoff as well as there."""
+    if drift is None:
+        return None
+    shifts = importance.defensive(drift.centres) @ importance.drift_basis(problem, drift.modes).T
+    return shifts.reshape(-1, problem.steps, problem.factors)
+
+
+def _training_blocks(problem: Problem, plan: Plan, paths: int, stream: Stream) -> Iterator[Array]:
+    size = block_paths(
+        problem.steps * problem.factors // 2 + 1
+    )  # they are kept in single precision
     if plan.construction == "array":
         sort = default_sort(problem) if plan.sort == "auto" else plan.sort
         whole = sorted_draws(problem, None, plan.sampler, sort, stream, paths)
-    sampler = Sampler(
-        Design(plan.sampler, plan.construction), problem.lengths, problem.factor_variances
-    )
-    for i, first in enumerate(range(0, paths, size)):
-        count = min(size, paths - first)
-        draws = (
-            sampler.batch(stream, first, count)
-            if whole is None
-            else whole[..., first : first + count]
-        )
-        yield draws, None if shifts is None else shifts[-1 - i % len(shifts)]
+        yield from (whole[..., first : first + size] for first in range(0, paths, size))
+        return
+    design = Design(plan.sampler, plan.construction)
+    sampler = Sampler(design, problem.lengths, problem.factor_variances)
+    for first in range(0, paths, size):
+        yield sampler.batch(stream, first, min(size, paths - first))
 
 
 def _find_drift(trade: Trade, plan: Plan, effort: Effort, pulse: Pulse) -> Drift | None:
@@ -130,12 +134,8 @@ def _find_drift(trade: Trade, plan: Plan, effort: Effort, pulse: Pulse) -> Drift
         if often and (effort.martingale == "spline" or _deviation(problem) < _WIDE):
             return None
 
-    def payoff(draws: Array) -> Array:
-        pulse()
-        return importance.potential(problem, draws.reshape(problem.steps, problem.factors, -1))
-
     modes = importance.mode_count(problems[-1])
-    land = Landscape(payoff, importance.drift_basis(problem, modes), rng)
+    land = _landscape(problem, modes, rng, pulse)
     particles = find_particles(land)
     if particles is None:
         return None if auto else Drift(plan.importance, np.zeros((1, land.basis.shape[1])), modes)
@@ -147,6 +147,31 @@ def _find_drift(trade: Trade, plan: Plan, effort: Effort, pulse: Pulse) -> Drift
     return Drift(
         "sample_average" if sure else "doubtful", importance.mixture(particles, rng), modes
     )
+
+
+def _landscape(problem: Problem, modes: int, rng: np.random.Generator, pulse: Pulse) -> Landscape:
+    def payoff(draws: Array) -> Array:
+        pulse()
+        return importance.potential(problem, draws.reshape(problem.steps, problem.factors, -1))
+
+    return Landscape(payoff, importance.drift_basis(problem, modes), rng)
+
+
+def _remoteness(trade: Trade, pulse: Pulse) -> float:
+    """How many deviations out the value lies, if the spot's tail is heavy enough to hide it."""
+    problem = trade.ladder(0).problems[-1]
+    # One step over the whole life is a cheap first look.
+    start, rest = problem.dynamics.initial[:, None], np.zeros((problem.factors, 1))
+    whole = Span(0.0, trade.contract.maturity)
+    if trade.dynamics.exact and trade.dynamics.step(start, whole, rest).sd.max() < _WIDE:
+        return 0.0
+    if _deviation(problem) < _WIDE:
+        return 0.0
+    rng = np.random.default_rng(key((trade.request.seed or 0, SEARCH)))
+    particles = find_particles(_landscape(problem, importance.mode_count(problem), rng, pulse))
+    if particles is None or not particles.rare:
+        return 0.0
+    return float(np.linalg.norm(particles.points @ particles.weights))
 
 
 def _deviation(problem: Problem) -> float:

@@ -23,6 +23,7 @@ _REASONS = {
     "it. A larger `max_seconds`, or leaving `method` on `auto`, allows a better fit.",
     "time_step_bias": "The allowance for time-step bias limits the interval, and more paths "
     "cannot narrow it. It needs more `steps`, or the `max_seconds` for a finer grid.",
+    "rounding": "The tolerance is finer than floating point allows for this price.",
     "no_path_paid": "No path paid anything, so no relative tolerance can be met. The interval "
     "allows for a payoff too rare to have been seen.",
 }
@@ -75,11 +76,11 @@ def _method(
     fit = source.fit
     martingale, recipe = fit.effort.martingale, fit.recipe
     controls: list[JsonValue] = list(dict.fromkeys(name.split("/")[0] for name in fit.controls))
-    if plan.hedged and martingale != "none":
+    if fit.hedged:
         controls.append("martingale" if martingale in ("spline", "ridge") else martingale)
     method: dict[str, JsonValue] = {
-        "sampler": plan.sampler,
-        "construction": plan.construction,
+        "sampler": source.design.sequence,
+        "construction": source.design.construction,
         "antithetic": plan.antithetic,
         "moment_matching": plan.moment_matching,
         "controls": controls,

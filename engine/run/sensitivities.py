@@ -83,16 +83,12 @@ class Sensitivities:
     def __init__(self, trade: Trade, plan: Plan, fit: Fit) -> None:
         self.trade, self.fit = trade, fit
         self.ladder = trade.ladder(fit.effort.refinement)
-        self.problem = problem = self.ladder.problems[0]
-        method = trade.request.method
-        free = method.preset == method.sampler == method.construction == "auto"
-        # What a martingale leaves in a difference is smooth, and mostly due to the first step.
-        small = problem.steps * problem.factors <= 4_096
-        if free and small and plan.sampler == "pseudo" and fit.effort.martingale != "spline":
-            plan = replace(plan, sampler="sobol", construction="sequential")
+        self.problem = self.ladder.problems[0]
         if trade.certain:  # vega is then the only Greek with noise, and it is odd in the draws
             plan = replace(plan, antithetic=True)
-        self.plan, self.source = plan, Source(trade, plan, fit)
+        # What a regression leaves in a difference is smooth, and mostly due to the first step.
+        even = replace(fit, even=fit.effort.martingale != "spline")
+        self.source = Source(trade, plan, even, "sequential" if fit.hedged else "bridge")
         self.formulas = [
             self._formula(name, asset)
             for name in dict.fromkeys(trade.request.greeks)
@@ -218,7 +214,7 @@ class Sensitivities:
             problems, fit = self._problems(bump) if bump else self.ladder.problems, self.fit
             if bump and self.refits(bump):
                 fit = replace(fit, strategies=list(map(refit_spline, problems, fit.strategies)))
-            self._estimators[bump] = Estimator(self.ladder, self.plan, fit, problems)
+            self._estimators[bump] = Estimator(self.ladder, fit, problems)
         return self._estimators[bump]
 
     def _block(self, draws: Array, ratio: Array | None, pulse: Pulse) -> dict[str, Array]:

@@ -1,14 +1,15 @@
 """The draws of a run's valuation paths, and their grouping into independent units."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from engine.arrays import Array
 from engine.methods.array_rqmc import default_sort, sorted_draws
 from engine.methods.importance import defensive, drift_basis
-from engine.plan import Plan
-from engine.run.costs import BLOCK_PATHS
+from engine.plan import AUTO_DIMENSIONS, Plan
+from engine.run.costs import BLOCK_PATHS, block_paths
 from engine.run.state import Fit
 from engine.sampling.drift import expand
 from engine.sampling.sampler import REPLICATES, Design, Sampler, Stream
@@ -17,7 +18,6 @@ from engine.trade import Trade
 # What each stream of a seed is for.
 SEARCH, TRAINING, PILOT, VALUE, NESTED, GREEKS, RISK = range(7)
 
-_BLOCK_DRAWS = 1 << 21
 _BATCH = 1_024
 _LARGEST_ARRAY_DRAWS = 1 << 23
 
@@ -36,16 +36,19 @@ def centres_of(fit: Fit) -> Array | None:
 class Source:
     """A point is one draw of the sampler; it becomes `copies` paths by mirroring and shifting."""
 
-    def __init__(self, trade: Trade, plan: Plan, fit: Fit) -> None:
-        self.plan, self.fit = plan, fit
+    def __init__(self, trade: Trade, plan: Plan, fit: Fit, construction: str = "bridge") -> None:
+        """`construction` is for a fit that asks for a sequence of its own accord."""
         self.problem = problem = trade.ladder(fit.effort.refinement).problems[0]
+        dimensions = problem.steps * problem.factors
+        if fit.even and plan.may_be_even and dimensions <= AUTO_DIMENSIONS:
+            plan = replace(plan, sampler="sobol", construction=construction)
+        self.plan, self.fit = plan, fit
         centres = centres_of(fit)
         self.basis = drift_basis(problem, fit.drift.modes) if fit.drift else np.empty((0, 0))
         self.adaptive = fit.drift is not None and fit.drift.method == "adaptive"
         self.copies = (1 + plan.antithetic) * (1 if centres is None else len(centres))
-        dimensions = problem.steps * problem.factors
         cheap = fit.effort.martingale == "none" and not self.adaptive
-        paths = min(BLOCK_PATHS * (4 if cheap else 1), max(_BLOCK_DRAWS // dimensions, 256))
+        paths = block_paths(dimensions, BLOCK_PATHS * (4 if cheap else 1))
         batch = self._batch(trade.request.accuracy.paths, dimensions, paths)
         self.design = Design(plan.sampler, plan.construction, plan.moment_matching, batch)
         self.block_points = max(_floor_power(paths / self.copies), self.design.grain)

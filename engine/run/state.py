@@ -46,6 +46,9 @@ class Fit:
     training_paths: int
     drift: Drift | None
     controls: dict[str, float]  # weights, by name
+    hedged: bool  # whether the martingale controls the price
+    even: bool = False  # whether to draw from a sequence where the plan left that open
+    remoteness: float = 0.0  # with no drift: in deviations, where a heavy tail has its value
 
 
 @record

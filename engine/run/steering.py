@@ -22,7 +22,7 @@ _FEW_STEPS = 32  # on which a sequence converges markedly faster than pseudo-ran
 _SAFETY = 1.15  # on the paths that seem needed, so that a run seldom stops on a lucky low error
 _HOPELESS = 0.15  # noise below this share of the half-width's floor is not worth reducing
 # The share of the variance that the next larger fit is expected to leave.
-_VARIANCE_LEFT = {"spline": 0.08, "ridge": 0.4, "none": 0.2}
+_VARIANCE_LEFT = {"spline": 0.08, "ridge": 0.4}
 
 
 class Steering:
@@ -60,7 +60,8 @@ class Steering:
         """A round of `points`, or of as many as keep it short, each walked `walks` times."""
         effort, block = source.fit.effort, source.block_points
         a_block = walks * self.costs.paths(effort, block * source.copies)
-        allowed = max(_ROUND_SECONDS, _ROUND_SHARE * state.spent) / a_block
+        share = 1.0 if self.accuracy.paths else _ROUND_SHARE  # with `paths` nothing is decided
+        allowed = max(_ROUND_SECONDS, share * state.spent) / a_block
         width = block << max(int(_TASK_SECONDS / a_block), 1).bit_length() - 1
         most = block << max(int(allowed), 1).bit_length() - 1
         fewest = source.points_for(min(self.first_paths(effort), 1_024))
@@ -182,7 +183,7 @@ class Steering:
         self, state: State, attempt: Attempt, found: Bracket, tolerance: float
     ) -> Round | None:
         effort = attempt.fit.effort
-        if found.unseen > 0.7 * found.noise:
+        if found.unseen > 0.7 * found.noise or found.rounding > tolerance:
             return None
         remaining, larger = self.remaining(attempt), self._larger(state, effort)
         tight = found.floor > 0.75 * tolerance
@@ -205,7 +206,7 @@ class Steering:
         if larger is None or remaining == math.inf:
             return None
         dearer = self.costs.path(larger.effort) / self.costs.path(effort)
-        left = _VARIANCE_LEFT.get(effort.martingale, 1.0) if self.plan.hedged else 1.0
+        left = _VARIANCE_LEFT.get(effort.martingale, 1.0) if attempt.fit.hedged else 1.0
         if effort.martingale == "none":  # a trial, which may cost a share of what it could save
             return larger if self.plan.hedged and 6 * larger.work < remaining else None
         start = self.costs.paths(larger.effort, self.first_paths(effort))
@@ -221,15 +222,17 @@ class Steering:
             if found.unseen <= target:
                 return Stop("no_path_paid")
         elif found.noise <= target or target == 0 or self.trade.certain:
+            if found.rounding >= found.floor / 2:
+                return Stop("rounding")
             return Stop("policy_gap" if found.gap > found.bias else "time_step_bias")
         fall = found.noise / target
         if attempt.nested is not None and found.nested:
-            # Each margin falls as the root of its own work.
-            effort, own = attempt.fit.effort, attempt.value.error("value") * 2
-            outer = attempt.nested.paths * self.costs.nested_path(effort, INNER_PATHS)
-            if found.nested_margin**2 / math.hypot(
-                own, found.nested_margin
-            ) / 2 / outer > own / self.costs.paths(effort, attempt.value.paths):
+            # Each margin falls as the root of its own work; the nested one is on one side only.
+            effort, own = attempt.fit.effort, 2 * attempt.value.error("value")
+            inner = attempt.nested.paths * self.costs.nested_path(effort, INNER_PATHS)
+            outer = self.costs.paths(effort, attempt.value.paths)
+            both = math.hypot(own, found.nested_margin)
+            if found.nested_margin**2 * outer > own * (own + both) * inner:
                 return self._nested(state, attempt, attempt.nested.paths)
             fall = min(fall, 2.0)
         done = attempt.value.paths // source.copies

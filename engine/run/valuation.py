@@ -12,6 +12,7 @@ from engine.methods.importance import adapt
 from engine.methods.strategy import Payout, Pulse, opening_value, walk
 from engine.plan import Plan
 from engine.problem import Problem, Stage
+from engine.run.costs import block_paths
 from engine.run.source import NESTED, VALUE, Source, centres_of
 from engine.run.state import Batch, Fit
 from engine.run.tally import Tally, merged
@@ -44,21 +45,18 @@ def fitted_bias(ladder: Ladder, fit: Fit) -> bool:
     """Whether the fit is so accurate that it shows how the grids differ without paths on each."""
     spline = fit.effort.martingale == "spline" and not (fit.training_paths or fit.controls)
     coupled = len(ladder.problems) > 1 and ladder.priced == 0
-    return spline and coupled and ladder.problems[0].spans[0].length > 0
+    return spline and fit.hedged and coupled and ladder.problems[0].spans[0].length > 0
 
 
 class Estimator:
     """The controlled value of paths, in the request's market or in a bumped one."""
 
-    def __init__(
-        self, ladder: Ladder, plan: Plan, fit: Fit, problems: Sequence[Problem] = ()
-    ) -> None:
+    def __init__(self, ladder: Ladder, fit: Fit, problems: Sequence[Problem] = ()) -> None:
         self.ladder, self.fit = ladder, fit
         self.problems = problems or ladder.problems
-        self.hedged = plan.hedged and fit.effort.martingale != "none"
         self._controls = [[controls.build(n, each) for n in fit.controls] for each in self.problems]
         self._fitted: list[float] = []
-        if self.hedged and fitted_bias(ladder, fit):
+        if fitted_bias(ladder, fit):
             self._fitted = list(map(opening_value, self.problems, fit.strategies))
 
     def grids(self, draws: Array) -> list[Array]:
@@ -89,7 +87,7 @@ class Estimator:
         stop = payout.stop if problem.contract.holder_decides else None
         weight = 1.0 if ratio is None else ratio
         samples = [weight * c.sample(draws, notes, stop) - c.mean for c, notes in noted]
-        return Walk(payout, _weighted(payout, ratio, self.hedged), samples)
+        return Walk(payout, _weighted(payout, ratio, self.fit.hedged), samples)
 
     def columns(self, walks: Sequence[Walk]) -> dict[str, Array]:
         """The controlled `value`, and on coupled grids what shows its time-step bias."""
@@ -127,11 +125,11 @@ class Valuation:
         self.trade, self.plan, self.fit = trade, plan, fit
         self.source = Source(trade, plan, fit)
         self.ladder = trade.ladder(fit.effort.refinement)
-        self.estimator = Estimator(self.ladder, plan, fit)
+        self.estimator = Estimator(self.ladder, fit)
         self.bounds = plan.dual != "none" and fit.effort.martingale != "none"
         # With nothing that ties draws together, a block need not hold them all at once.
         independent = self.source.design == Design() and self.source.copies == 1
-        coupled = trade.stepped and not (self.estimator.hedged and fitted_bias(self.ladder, fit))
+        coupled = trade.stepped and not (fitted_bias(self.ladder, fit))
         self._bare = independent and not (coupled or fit.controls or fit.drift)
 
     def stream(self, purpose: int) -> tuple[int, ...]:
@@ -150,7 +148,7 @@ class Valuation:
         entropy = key(self.stream(VALUE), block.start)
         draws = FreshDraws(entropy, problem.steps, problem.factors, len(block))
         payout = walk(problem, strategy, draws, bounds=self.bounds)
-        return Walk(payout, _weighted(payout, None, self.estimator.hedged), [])
+        return Walk(payout, _weighted(payout, None, self.fit.hedged), [])
 
     def value(self, points: range, pulse: Pulse, fit: Fit) -> Batch:
         """`fit` is this one, but for where adaptive importance sampling has taken its drift."""
@@ -178,14 +176,10 @@ class Valuation:
         columns["plain"] = plain = weight * payout.cash
         columns["square"], columns["heft"] = plain * payout.cash, plain * plain
         if self.bounds:
-            hedged = columns["value"]
-            if not estimator.hedged:
-                controlled = _weighted(payout, ratio, True)
-                hedged = controlled + (0.0 if priced else columns.get("slope", 0.0))
             if self.trade.contract.holder_decides:
-                columns["upper"] = hedged + weight * payout.above
+                columns["upper"] = columns["value"] + weight * payout.above
             if self.trade.contract.issuer_decides:
-                columns["lower"] = hedged - weight * payout.below
+                columns["lower"] = columns["value"] - weight * payout.below
         paths, stops = len(plain), np.empty(0)
         if self.trade.early:
             dates = self.ladder.problems[priced].steps + 1
@@ -197,7 +191,7 @@ class Valuation:
         """Outer paths of the nested bound; `noise` is the deviation of one valuation path."""
         priced, tallies = self.ladder.priced, []
         problem, strategy = self.ladder.problems[priced], self.fit.strategies[priced]
-        size = max(min(_OUTER_BLOCK, (1 << 21) // (problem.steps * problem.factors)), 1)
+        size = block_paths(problem.steps * problem.factors, _OUTER_BLOCK)
         for first in points[::size]:
             paths, entropy = min(size, points.stop - first), key(self.stream(NESTED), first)
 

@@ -185,3 +185,12 @@ def test_a_sequence_that_straddles_a_jump_the_same_way_each_time_is_not_trusted(
         closed_forms.vanilla(BLACK_SCHOLES, option(strike=strike + h)) for h in (1e-4, -1e-4)
     )
     assert_holds(result, (up - down) / 2e-4, within=0.06)
+
+
+def test_a_far_out_of_the_money_bermudan_needs_no_single_coordinate():
+    model = {**BLACK_SCHOLES, "dividend_yield": 0}  # so that waiting is always best
+    product = option("basket", "call", 300, aggregate="max", exercise=bermudan(3))
+    result = price(
+        {**model, "spot": [100, 100], "correlation": 1}, product, accuracy={"rel_tolerance": 0.005}
+    )
+    assert_holds(result, closed_forms.vanilla(model, product), within=0.0051)

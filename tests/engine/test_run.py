@@ -14,12 +14,15 @@ from engine.codec import StaleState
 from engine.request import parse_request
 from engine.run import Run, dump_outcome, load_outcome
 from engine.run.tally import Tally, merged
+from tests.engine import closed_forms
 from tests.engine.cases import (
     BLACK_SCHOLES,
     CASES,
     FOLDER,
     assert_holds,
+    bermudan,
     codes,
+    covers,
     option,
     plain,
     price,
@@ -171,3 +174,28 @@ def compiled_after_warm_up():
                 greeks=["rho"],
             )
     return signatures() - before
+
+
+def test_a_negative_estimate_does_not_become_a_sure_zero():
+    model = {**BLACK_SCHOLES, "volatility": 1.5, "rate": 0, "dividend_yield": 0}
+    product = option("asian", "call", 10_000, fixings=[1], exercise=bermudan(2))
+    truth = closed_forms.vanilla(model, product)
+    results = [price(model, product, seed, accuracy={"paths": 256}) for seed in range(20)]
+    assert min(result.interval[1] for result in results) > 0
+    assert sum(covers(result, truth) for result in results) >= 16
+
+
+def test_a_price_whose_moments_underflow_is_not_given_a_false_error():
+    model = {**BLACK_SCHOLES, "volatility": 0.01, "rate": 0.25, "dividend_yield": 0}
+    result = price(model, option())
+    assert covers(result, closed_forms.vanilla(model, option()))
+    assert (result.converged, codes(result)) == (False, ["rounding"])
+
+
+def test_a_tail_too_heavy_for_plain_paths_widens_the_interval_or_is_refused():
+    model, product = {**BLACK_SCHOLES, "volatility": 1.2}, option(right="call", maturity=8)
+    assert covers(price(model, product, **plain(100_000)), closed_forms.vanilla(model, product))
+    model["volatility"] = 3
+    assert_holds(price(model, product), closed_forms.vanilla(model, product))
+    with pytest.raises(engine.PricingError, match="importance"):
+        price(model, product, **plain(100_000))
