@@ -30,6 +30,8 @@ SLICE_SECONDS = (0.05, 0.5)
 """Least work worth a Celery task, and the most that a crash should lose or a queue wait for."""
 _SLICES_A_WORKER = 16
 """Enough that little is left running alone at the end of a round."""
+_STEPS_A_SECOND = 1000
+"""What one Redis serves with room to spare. A busy cluster takes longer steps to keep to it."""
 _MOST_RESTARTS = 2
 """During an upgrade two builds may undo each other's rounds; past this, a job is not split."""
 _CACHED_RUNS = 4
@@ -108,7 +110,7 @@ class Pricer:
         progress = run.progress.model_dump_json()
         if run.result is not None:
             return Report("succeeded", [progress, run.result.model_dump_json()])
-        width = slice_width(run.tasks, run.work, step.workers)
+        width = slice_width(run.tasks, run.work, step.workers, step.busy)
         slices = math.ceil(run.tasks / width)
         short = step.cpu_seconds + lease.cpu_seconds + run.work <= EXPRESS_SECONDS
         lane = "express" if short and run.work / slices <= EXPRESS_STEP_SECONDS else "main"
@@ -136,10 +138,11 @@ class Pricer:
         return run
 
 
-def slice_width(tasks: int, work: float, workers: int) -> int:
+def slice_width(tasks: int, work: float, workers: int, busy: int) -> int:
     """How many of a round's tasks go into one Celery task. It never changes the result."""
     least, most = SLICE_SECONDS
     seconds = min(max(work / (_SLICES_A_WORKER * workers), least), most)
+    seconds = max(seconds, busy / _STEPS_A_SECOND)
     return tasks if work <= seconds else max(int(tasks * seconds / work), 1)
 
 

@@ -37,6 +37,8 @@ class Step:
     cpu_seconds: float
     restarts: int
     workers: int
+    busy: int
+    """Steps being run in the whole cluster."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +65,8 @@ class Steps:
         row = self._insist(lambda: self._claim(args=[token, lane, self._lease_seconds]))
         if row is None:
             return None
-        id, step, round, width, request, workers, limits, budget, seconds, cpu, restarts = row
+        id, step, round, width, request, workers, busy, *job = row
+        limits, budget, seconds, cpu, restarts = job
         return Step(
             token=token,
             job_id=id.decode(),
@@ -77,6 +80,7 @@ class Steps:
             cpu_seconds=float(cpu or 0),
             restarts=int(restarts or 0),
             workers=max(workers, 1),
+            busy=busy,
         )
 
     def renew(self, step: Step) -> bool:

@@ -1,6 +1,7 @@
 """Large jobs: how they spread, whom they hold up, and what they ask of Redis."""
 
 import random
+import threading
 import time
 from statistics import median
 
@@ -8,6 +9,7 @@ from benchmarks.service.figures import Figure, timed
 from service.examples import BERMUDAN_PUT, EXAMPLES
 from tests.deployment import eventually
 from tests.trades import digits, endless, lasting, tiny
+from workers.steps import Steps
 
 _HESTON = {
     "model": {"type": "heston", "spot": 40, "rate": 0.03, "v0": 0.04, "theta": 0.04}
@@ -71,7 +73,7 @@ def fairness(deployment):
 def redis_work(deployment):
     """what Valkey does, over TCP, for each Celery task"""
     redis = deployment.redis()
-    api = deployment.serve(redis_url=redis.url).wait_until()
+    api = deployment.api(redis_url=redis.url)
 
     def totals():
         info, steps = redis.client.info("all"), redis.client.hget("snell:counts", "steps")
@@ -84,9 +86,17 @@ def redis_work(deployment):
         action()
         return [last - first for first, last in zip(before, totals(), strict=True)]
 
+    held, worker = api.submit(tiny()), Steps(redis.url, 10, threading.Event())
+    step = worker.claim("benchmark", "express")
+    _, cpu, _, _ = spent(lambda: [worker.renew(step) for _ in range(10_000)])
+    yield Figure("renewal of a lease: CPU", cpu / 10, "ms")
+    api.client.delete(f"/v1/jobs/{held}")
+
+    deployment.worker(redis_url=redis.url, workers=2)
+    api.wait_until()
     seconds, idle_cpu, _, _ = spent(lambda: time.sleep(10))
     idle = idle_cpu / seconds
-    yield Figure("CPU a second for one idle server", 1000 * idle, "ms")
+    yield Figure("CPU a second for an idle API and worker", 1000 * idle, "ms")
     max_call = {**EXAMPLES["max_call"]["value"], "accuracy": {"paths": 10**9, "max_seconds": 15}}
     for name, action in {
         "tiny job": lambda: [api.price(tiny()) for _ in range(2000)],
@@ -97,9 +107,8 @@ def redis_work(deployment):
         yield Figure(f"{name}: CPU", 1000 * (cpu - idle * seconds) / steps, "ms")
         yield Figure(f"{name}: traffic", traffic / steps / 1000, "kB")
         yield Figure(f"{name}: tasks a second", steps / seconds)
-    state = api.submit(max_call)
-    key = f"snell:round:{state}"
-    eventually(lambda: api.job(state)["progress"]["price"])
-    size = eventually(lambda: redis.client.hstrlen(key, "run"))
+    id = api.submit(max_call)
+    eventually(lambda: api.job(id)["progress"]["price"])
+    size = eventually(lambda: redis.client.hstrlen(f"snell:round:{id}", "run"))
     yield Figure("fitted max-call, read by each worker in each round", size / 1000, "kB")
     yield Figure("connections for the API and three processes", len(redis.client.client_list()) - 1)

@@ -19,6 +19,7 @@ def finest(monkeypatch):
     """Store every round, and give each of its tasks a step of its own."""
     monkeypatch.setattr(pricing, "INLINE_SECONDS", -1)
     monkeypatch.setattr(pricing, "SLICE_SECONDS", (0, 0))
+    monkeypatch.setattr(pricing, "_STEPS_A_SECOND", 1e9)
 
 
 def result(rig, id):
@@ -90,4 +91,8 @@ def test_an_error_in_the_engine_fails_the_job_with_a_reason(rig, monkeypatch, er
     [(10, 0.01, 2, 10), (1000, 100, 2, 5), (1000, 10, 1000, 5), (4, 100, 2, 1)],
 )
 def test_slices_are_worth_sending_and_cheap_to_lose(tasks, work, workers, width):
-    assert slice_width(tasks, work, workers) == width
+    assert slice_width(tasks, work, workers, busy=1) == width
+
+
+def test_a_busy_cluster_takes_longer_steps_to_spare_redis():
+    assert [slice_width(1000, 100, 1000, busy) for busy in (1, 200, 1000)] == [1, 2, 10]

@@ -35,4 +35,5 @@ redis.call('ZADD', LEASES, now + lease, token)
 local job = redis.call('HMGET', job_key(id), 'limits', 'budget', 'seconds', 'cpu', 'restarts')
 local round, width = unpack(redis.call('HMGET', round_key(id), 'id', 'width'))
 local request = not round and redis.call('HGET', job_key(id), 'request')
-return {id, step, round, width, request, redis.call('ZCARD', 'snell:workers:main'), unpack(job)}
+local workers, busy = redis.call('ZCARD', 'snell:workers:main'), redis.call('ZCARD', LEASES)
+return {id, step, round, width, request, workers, busy, unpack(job)}
