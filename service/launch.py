@@ -2,16 +2,16 @@
 
 import json
 import logging
-import math
 import os
 import secrets
 import sys
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
+from service.cores import cores
 from service.examples import BERMUDAN_PUT
 from service.listening import local_url, open_port
 from service.settings import Settings
@@ -116,16 +116,6 @@ def _checked_redis(settings: Settings) -> str:
     url = _redis_url(settings)
     check_server(url)
     return url
-
-
-def cores() -> int:
-    """Those this process may use, within a container's CPU quota."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, math.ceil(int(quota) / int(period)))
-    return cores
 
 
 def _data_home() -> Path:

@@ -27,7 +27,7 @@ from service.books.options import Options
 from service.books.reading import read_csv, read_json
 from service.cli.display import show_book_progress, show_job_progress
 from service.cli.pricer import INVALID, UNPRICED, Failed, Show
-from service.launch import cores
+from service.cores import cores
 from workers.pricing import INLINE_SECONDS, slice_width
 from workers.records import STATUSES, Failure, Job, new_id, timestamp
 from workers.store import Submission
