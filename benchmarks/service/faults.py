@@ -18,7 +18,7 @@ def recovery(deployment):
     """how much later a job of 3 s ends when a part is killed in the middle of it"""
     server = deployment.serve().wait_until()
     request = lasting(6)
-    usual = timed(server.price, request)
+    usual = min(timed(server.price, request) for _ in range(3))
 
     def disturbed(victim):
         id = server.submit(request)
