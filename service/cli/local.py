@@ -103,7 +103,8 @@ class Local:
                 done = _execute(run, range(run.tasks), deadline)
             else:
                 done, state = {}, run.dumps()
-                width, tasks = slice_width(run.tasks, run.work, self._workers), range(run.tasks)
+                width = slice_width(run.tasks, run.work, self._workers, busy=0)
+                tasks = range(run.tasks)
                 slices: list[Future[tuple[dict[int, bytes], float]]] = [
                     pool.submit(_execute_slice, state, tasks[start : start + width], deadline)
                     for start in tasks[::width]
