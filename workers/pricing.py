@@ -138,7 +138,7 @@ class Pricer:
         return run
 
 
-def slice_width(tasks: int, work: float, workers: int, busy: int) -> int:
+def slice_width(tasks: int, work: float, workers: int, busy: int = 1) -> int:
     """How many of a round's tasks go into one Celery task. It never changes the result."""
     least, most = SLICE_SECONDS
     seconds = min(max(work / (_SLICES_A_WORKER * workers), least), most)

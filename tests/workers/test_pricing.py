@@ -91,7 +91,7 @@ def test_an_error_in_the_engine_fails_the_job_with_a_reason(rig, monkeypatch, er
     [(10, 0.01, 2, 10), (1000, 100, 2, 5), (1000, 10, 1000, 5), (4, 100, 2, 1)],
 )
 def test_slices_are_worth_sending_and_cheap_to_lose(tasks, work, workers, width):
-    assert slice_width(tasks, work, workers, busy=1) == width
+    assert slice_width(tasks, work, workers) == width
 
 
 def test_a_busy_cluster_takes_longer_steps_to_spare_redis():
