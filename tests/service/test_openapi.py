@@ -17,10 +17,23 @@ CHECKS = (
     "response_schema_conformance",
     "ignored_auth",
 )
+# Walking every bound of the request's schema takes thousands of calls; once is enough for CI.
+ONE_WALK = """
+[[operations]]
+include-name = "POST /v1/batches"
+phases.coverage.enabled = false
+"""
 
 
-@pytest.mark.parametrize("examples", [25, pytest.param(500, marks=pytest.mark.long)])
-def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(deployment, examples):
+@pytest.mark.parametrize(
+    ("examples", "config"),
+    [
+        pytest.param(25, ONE_WALK, id="quick"),
+        pytest.param(500, "", id="all", marks=pytest.mark.long),
+    ],
+)
+def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(deployment, examples, config):
+    (deployment.folder / "schemathesis.toml").write_text(config)
     limits = {"max_seconds": 1, "max_paths": 100_000, "max_dates": 100, "max_training_bytes": "64m"}
     server = deployment.serve(api_keys="fuzz", **limits).wait_until()
     command = [Path(sys.executable).parent / "schemathesis", "run", f"{server.url}/openapi.json"]
