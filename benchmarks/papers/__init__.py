@@ -1,0 +1,1 @@
+"""The source papers' tables, computed again beside the printed figures."""
