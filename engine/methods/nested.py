@@ -43,7 +43,7 @@ def shortfalls(
     strategy: Strategy,
     draws: Array,
     inner: Callable[[int], Array],
-    noise: float,
+    noise: Amount,
     most: int,
 ) -> tuple[Array, Array]:
     """For each outer path, bounds on what the holder's policy and the issuer's leave unclaimed.

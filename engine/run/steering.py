@@ -21,6 +21,7 @@ _FEWEST_OUTER_PATHS = 512
 _FEW_STEPS = 32  # on which a sequence converges markedly faster than pseudo-random points
 _SAFETY = 1.15  # on the paths that seem needed, so that a run seldom stops on a lucky low error
 _HOPELESS = 0.15  # noise below this share of the half-width's floor is not worth reducing
+_TOP_TIER = {"spline": 1, "ridge": 2}  # with `paths`, where a larger fit makes each one dearer
 # The share of the variance that the next larger fit is expected to leave.
 _VARIANCE_LEFT = {"spline": 0.08, "ridge": 0.4}
 
@@ -39,9 +40,7 @@ class Steering:
         while paths and effort.martingale in ("spline", "ridge") and self.costs.can_grow(effort):
             larger = replace(effort, tier=effort.tier + 1)
             valuation = min(self.costs.paths(effort, paths), self.budget / 2)
-            if self.costs.fit(larger) > valuation or effort.tier == (
-                1 if effort.martingale == "spline" else 2
-            ):
+            if self.costs.fit(larger) > valuation or larger.tier > _TOP_TIER[effort.martingale]:
                 break
             effort = larger
         return Round("fit", effort, self.costs.fit(effort), optional=False)
@@ -157,7 +156,7 @@ class Steering:
             return None
         return self._refit(state, replace(effort, tier=effort.tier + 1))
 
-    def can_refine(self, effort: Effort, times: int = 1) -> bool:
+    def _can_refine(self, effort: Effort, times: int) -> bool:
         """Whether the grid may be made so many times twice as fine."""
         free = self.trade.stepped and self.trade.request.method.steps == "auto"
         return free and self.trade.steps(effort.refinement + times) <= self.plan.most_steps
@@ -166,7 +165,7 @@ class Steering:
         """A fit on a finer grid, given a bias of `excess` times what is wanted."""
         for times in (2, 1) if excess > 3 else (1,):
             finer = replace(effort, refinement=effort.refinement + times)
-            if self.can_refine(effort, times) and (found := self._refit(state, finer)):
+            if self._can_refine(effort, times) and (found := self._refit(state, finer)):
                 return found
         return None
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.arrays import Amount, Array, Index
 from engine.methods import controls, nested
-from engine.methods.importance import adapt
+from engine.methods.importance import adapt, defensive, drift_basis
 from engine.methods.strategy import Payout, Pulse, opening_value, walk
 from engine.plan import Plan
 from engine.problem import Problem, Stage
@@ -17,6 +17,7 @@ from engine.run.source import NESTED, VALUE, Source, centres_of
 from engine.run.state import Batch, Fit
 from engine.run.tally import Tally, merged
 from engine.sampling.construction import coarsen
+from engine.sampling.drift import likelihood_ratio
 from engine.sampling.sampler import Design, FreshDraws, key, pseudo_normals
 from engine.trade import Ladder, Trade
 
@@ -199,9 +200,25 @@ class Valuation:
                 pulse()
                 return pseudo_normals(entropy.spawn(1)[0], (problem.factors, count))
 
-            draws = pseudo_normals(entropy, (problem.steps, problem.factors, paths))
-            above, below = nested.shortfalls(problem, strategy, draws, inner, noise, INNER_PATHS)
-            tallies.append(Tally.of({"upper": above, "lower": below}, paths, False, np.empty(0)))
+            draws, ratio = self._outer_paths(problem, entropy, paths)
+            found = nested.shortfalls(problem, strategy, draws, inner, noise / ratio, INNER_PATHS)
+            columns = {"upper": ratio * found[0], "lower": ratio * found[1]}
+            tallies.append(Tally.of(columns, paths, False, np.empty(0)))
         tally = merged(tallies)
         assert tally is not None
         return Batch(tally)
+
+    def _outer_paths(
+        self, problem: Problem, entropy: np.random.SeedSequence, paths: int
+    ) -> tuple[Array, Amount]:
+        """Each takes one of the fit's drifts: plain ones would miss a rare payoff's shortfall."""
+        draws, drift = (
+            pseudo_normals(entropy, (problem.steps, problem.factors, paths)),
+            self.fit.drift,
+        )
+        if drift is None:
+            return draws, 1.0
+        shifts = defensive(drift.centres) @ drift_basis(problem, drift.modes).T
+        turns = np.random.default_rng(entropy).integers(len(shifts), size=paths)
+        moved = draws.reshape(-1, paths) + shifts[turns].T
+        return moved.reshape(draws.shape), np.maximum(likelihood_ratio(shifts, moved), 1e-300)

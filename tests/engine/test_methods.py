@@ -194,3 +194,14 @@ def test_a_far_out_of_the_money_bermudan_needs_no_single_coordinate():
         {**model, "spot": [100, 100], "correlation": 1}, product, accuracy={"rel_tolerance": 0.005}
     )
     assert_holds(result, closed_forms.vanilla(model, product), within=0.0051)
+
+
+def test_the_nested_bound_sees_the_shortfall_on_a_rare_payoff():
+    model, product = {**BLACK_SCHOLES, "rate": 0.2}, option(strike=40, exercise=bermudan(6))
+    poor = {"basis": {"family": "monomial", "degree": 0, "payoff": False}, "dual": "nested"}
+    result, best = (
+        price(model, product, method=poor, accuracy={"paths": 60_000}),
+        price(model, product),
+    )
+    assert result.price + 4 * result.std_error < best.price
+    assert_holds(result, best.price, half_width(best), within=0.3)
