@@ -1,6 +1,7 @@
 """Control variates with closed-form means, sampled when the contract ends."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -14,6 +15,7 @@ from engine.products.base import Contract
 from engine.products.features import Twin
 
 STATIC_CONTROLS = ("geometric", "european", "parity")
+_FURTHEST = 12.0  # deviations
 
 
 class Control(Protocol):
@@ -49,19 +51,26 @@ def build(name: str, problem: Problem) -> Control:
     """The control of that name."""
     if name == "parity":
         return Parity(problem)
-    family, _, conditional = name.partition("/")
-    return (ConditionalTwin if conditional else TwinControl)(
-        problem, _twins(family, problem.contract)[0]
-    )
+    family, _, form = name.partition("/")
+    forms: dict[str, Callable[[Problem, Twin], Control]] = {
+        "": TwinControl,
+        "conditional": ConditionalTwin,
+        "sum": SumBeyondTwin,
+    }
+    return forms[form](problem, _twins(family, problem.contract)[0])
 
 
 def variants(names: Sequence[str], problem: Problem) -> list[str]:
-    """The controls that those names stand for: a twin has a second form under random volatility."""
-    contract = problem.contract
-    probe = problem.move(0, problem.opening(1).state, np.zeros((problem.factors, 1)))
-    if probe.conditional is None or contract.holder_decides:
-        return list(names)
-    return [*names, *(f"{name}/conditional" for name in names if name != "parity")]
+    """The controls that those names stand for: at maturity a twin has further forms."""
+    contract, dynamics, found = problem.contract, problem.dynamics, list(names)
+    if contract.holder_decides or not names:
+        return found
+    if problem.move(0, problem.opening(1).state, np.zeros((problem.factors, 1))).conditional:
+        found += [f"{name}/conditional" for name in names if name != "parity"]
+    lognormal = dynamics.gaussian and dynamics.exact
+    if "geometric" in names and lognormal and not obstacle("parity", dynamics, contract):
+        found.append("geometric/sum")
+    return found
 
 
 def _date_indices(problem: Problem) -> dict[float, int]:
@@ -100,8 +109,8 @@ class TwinControl:
             self._centre += weights @ centres[dates[time], :assets]
             later[:, dates[time]] = weights
         later = np.cumsum(later[:, ::-1], axis=1)[:, -2::-1]
-        self._slopes = (later * sds[:, :assets]) @ loadings[:assets]  # (options, steps, factors)
-        variances = np.pad((self._slopes**2).sum(axis=2), ((0, 0), (0, 1)))
+        self.slopes = (later * sds[:, :assets]) @ loadings[:assets]  # (options, steps, factors)
+        variances = np.pad((self.slopes**2).sum(axis=2), ((0, 0), (0, 1)))
         self._sd_left = np.sqrt(np.cumsum(variances[:, ::-1], axis=1)[:, ::-1])
         self.mean = float(_black(self._twin, self._centre, self._sd_left[:, 0]))
 
@@ -112,7 +121,7 @@ class TwinControl:
         """See `Control.sample`."""
         if stop is not None:
             draws = draws * (np.arange(len(draws))[:, None] < stop)[:, None]
-        flat = self._slopes.reshape(len(self._slopes), -1)
+        flat = self.slopes.reshape(len(self.slopes), -1)
         level = self._centre[:, None] + flat @ draws.reshape(-1, draws.shape[2])
         if stop is not None:
             return _black(self._twin, level, self._sd_left[:, stop])
@@ -162,6 +171,7 @@ class Parity:
             self._weights[dates[time]] = weights
         # What the spots of a date stand for: their own part, and the later ones in the mean.
         self._stopped = np.cumsum((self._weights * forwards)[::-1], axis=0)[::-1] / forwards
+        self.parts = self._weights * forwards  # (dates, assets)
         self._today = float(self._weights[0] @ dynamics.spots)
         self._early = contract.holder_decides
         self.mean = float(self._stopped[0] @ dynamics.spots)
@@ -179,6 +189,40 @@ class Parity:
     def sample(self, draws: Array, notes: list[Array], stop: Index | None) -> Array:
         """See `Control.sample`."""
         return notes[0] if stop is None else np.array(notes)[stop, np.arange(len(stop))]
+
+
+class SumBeyondTwin(Parity):
+    """The payoff, were it exercised just when its geometric twin is past a level (Curran 1994).
+
+    The level is where the sum meets the strike in the mean. Only paths close to it are left.
+    """
+
+    def __init__(self, problem: Problem, twin: Twin) -> None:
+        super().__init__(problem)
+        slopes, (_, sds, loadings) = TwinControl(problem, twin).slopes[0], problem.outline
+        self._direction = slopes / (np.linalg.norm(slopes) or 1.0)
+        self._sign, self._strike = twin.sign, problem.contract.linear_strike
+        leans = np.pad(np.cumsum(sds * (self._direction @ loadings.T), axis=0), ((1, 0), (0, 0)))
+
+        def excess(level: float) -> float:
+            return float(np.sum(self.parts * np.exp(leans * (level - leans / 2))) - self._strike)
+
+        low, high = excess(-_FURTHEST), excess(_FURTHEST)
+        self._level = math.copysign(math.inf, -high)
+        if low < 0 < high < math.inf:
+            from scipy.optimize import brentq
+
+            self._level = brentq(excess, -_FURTHEST, _FURTHEST, xtol=1e-14)
+        spots = np.sum(self.parts * special.ndtr(self._sign * (leans - self._level)))
+        self.mean = self._sign * float(
+            spots - self._strike * special.ndtr(-self._sign * self._level)
+        )
+
+    def sample(self, draws: Array, notes: list[Array], stop: Index | None) -> Array:
+        """See `Control.sample`."""
+        level = self._direction.ravel() @ draws.reshape(-1, draws.shape[2])
+        beyond = level > self._level if self._sign > 0 else level < self._level
+        return np.asarray(self._sign * (notes[0] - self._strike) * beyond)
 
 
 def best_weights(values: Array, controls: Sequence[Array]) -> tuple[Array, float]:

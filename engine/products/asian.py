@@ -70,6 +70,7 @@ class AverageOption(SpotOption):
         self._total = len(self._past) + len(self._fixings)
         self.memory = (math.fsum(map(math.log, self._past) if self._geometric else self._past),)
         self.times = [*self.times, *self._fixings]
+        self.linear_strike += math.fsum(self._past) / self._total * (1 if self._floating else -1)
         self.known = not (self._floating or any(self._fixings))
 
     def _count(self, date: Date) -> int:

@@ -60,7 +60,7 @@ class BarrierOption(SpotOption):
         self.side = 1.0 if terms.direction == "up" else -1.0
         self.rebate = terms.rebate
         self.size = max(self.size, terms.rebate)
-        self.continuous = False
+        self.continuous = terms.monitoring == "continuous"  # the chance of a touch is smooth
         self.landmarks = [*self.log_strike, self.level]
         self._watched: frozenset[float] = frozenset()
         if isinstance(terms.monitoring, str):
@@ -120,7 +120,7 @@ class KnockIn(BarrierOption):
         super().__init__(terms, clock, dynamics)
         self.direction = None
         if self.watch and self.holder_decides:  # the holder knows whether it is in
-            self.watch = self.watch._replace(sampled=True)
+            self.watch, self.continuous = self.watch._replace(sampled=True), False
 
     def arrive(self, now: Snapshot, touched: Amount) -> Event:
         """See `Contract.arrive`."""

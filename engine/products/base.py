@@ -84,6 +84,9 @@ class Contract(ABC):
     landmarks: Sequence[float] = ()
     """Values of that combination at which cash flows bend or jump."""
 
+    linear_strike: float = 0.0
+    """What a call less a put takes off `linear_part`."""
+
     def arrive(self, now: Snapshot, touched: Amount) -> Event:
         """Apply a date. `now` has the last date's memory; `touched` is for the watched level."""
         return Event(now.memory)

@@ -66,7 +66,8 @@ class Twin:
 
 def distance(level: Amount, mean: Array, sd: Array) -> Array:
     """The shock that takes `mean` to `level`, kept finite when a step is certain."""
-    return np.asarray(np.clip((level - mean) / np.maximum(sd, 1e-150), -1e3, 1e3))
+    shock: Array = (level - mean) / (sd + 1e-150)
+    return shock if -1e3 <= shock.min() <= shock.max() <= 1e3 else np.clip(shock, -1e3, 1e3)
 
 
 def first_row(

@@ -65,7 +65,7 @@ class Option(Contract):
         self.dynamics = dynamics
         self.maturity = clock.maturity(terms.maturity)
         self.sign = 1.0 if terms.right == "call" else -1.0
-        self.strike = strike
+        self.strike = self.linear_strike = strike
         self.size = max(abs(strike), float(dynamics.spots.max()))
         self._dates: frozenset[float] = frozenset()
         self._opens = math.inf

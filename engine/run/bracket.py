@@ -20,7 +20,7 @@ _KERNEL_ERROR = 1e-9  # of the price: the normal tails behind a martingale's mea
 _DROP_SHARE = {1: 0.025, 2: 0.15}
 _UNDERFLOW = 1e-100  # of the typical payoff: the moments of anything less would vanish
 _LEAST_SEEN = 0.2  # the share of a heavy tail's value below which a price says nothing
-_MATCHED = 1e-3  # of the error without controls
+_MATCHED = 0.03  # of the error without controls: what is left then comes from few paths
 _EXERCISE_DOUBT = 0.02  # of `slope`
 
 

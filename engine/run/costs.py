@@ -67,8 +67,10 @@ class Costs:
         if self.plan.training_paths:
             return self.plan.training_paths
         wanted = 16_384 << 2 * effort.tier
-        if effort.martingale == "ridge":  # each date's fit adds its noise to those before it
-            wanted //= 2 if self.trade.steps(effort.refinement) > 16 and not effort.tier else 4
+        if effort.martingale == "ridge":
+            # Each date's fit adds its noise to those before it, so more dates need more paths.
+            first = 1_024 * min(max(self.trade.steps(effort.refinement) // 3, 3), 8)
+            wanted = wanted // 4 if effort.tier else first
         memory = min(_TRAINING_BYTES, self.trade.limits.training_bytes)
         most = memory // bytes_a_path(self._probe, self.trade.steps(effort.refinement))
         return min(wanted, 1 << max(most, 256).bit_length() - 1)

@@ -26,6 +26,7 @@ from engine.trade import Trade
 _GLANCE_PATHS = 128
 _OFTEN = 0.1  # the share of paths that pay, above which a martingale needs no drift
 _WIDE = 1.0  # the deviation of a log spot above which rare paths carry much of the value
+_DRIFT_DOUBT = 1.5  # a drift slows the convergence of a sequence, which a short pilot cannot see
 _WORTHWHILE = 1.2  # the fall in variance that justifies one more control
 
 
@@ -37,7 +38,8 @@ def first_effort(trade: Trade, plan: Plan) -> Effort:
     if kind == "martingale":
         kind = "spline" if spline.applies(problem) else "ridge"
     elif kind == "auto":
-        rough = problem.steps > 1 or not (trade.contract.continuous and trade.dynamics.continuous)
+        smooth = trade.contract.continuous and trade.dynamics.continuous
+        rough = problem.steps > 1 or trade.contract.watch is not None or not smooth
         kind = "spline" if rough and spline.applies(problem) else "none"
     tier = int(kind == "spline" and trade.stepped)  # it must also show how the grids differ
     if plan.training_paths and kind == "ridge":
@@ -82,7 +84,8 @@ def fit_method(trade: Trade, plan: Plan, effort: Effort, earlier: Fit | None, pu
     # Next to a martingale that was not asked for, closed-form controls have nothing left to take.
     if not doubtful and (not plan.controls or (plan.free and fit.hedged)):
         return fit
-    return min((_pilot(trade, plan, each, pulse) for each in candidates), key=lambda p: p[0])[1]
+    trials = [_pilot(trade, plan, each, pulse) for each in candidates]
+    return min(trials, key=lambda trial: trial[0] * (_DRIFT_DOUBT if trial[1].drift else 1.0))[1]
 
 
 def fit_strategy(

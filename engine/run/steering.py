@@ -51,7 +51,9 @@ class Steering:
             return 2
         if effort.martingale == "spline":
             return 512 if effort.tier else 1_024
-        return 8_192 if self.plan.sampler == "pseudo" and effort.martingale == "none" else 4_096
+        if self.plan.sampler != "pseudo":
+            return 4_096
+        return 8_192 if effort.martingale == "none" else 3_072
 
     def sampling(
         self, kind: str, state: State, source: Source, start: int, points: int, walks: int = 1
@@ -240,7 +242,10 @@ class Steering:
             16.0,
         )
         if source.design.replicated:
-            points = done * ((1 << math.ceil(math.log2(min(max(growth, 2.0), 8.0)))) - 1)
+            # A sequence is even on a power of two, and nearly so on three times one.
+            total = int(done * min(max(growth, 1.3), 8.0))
+            run = 1 << max(total.bit_length() - 2, source.design.grain.bit_length() - 1)
+            points = -(-total // run) * run - done
         else:
             points = source.points_for(int(max(growth - 1, 0.25) * attempt.value.paths))
         return self.sampling("value", state, source, done, points)

@@ -17,7 +17,8 @@ def _moments(units: Array) -> Array:
     mean = units.mean(axis=1)
     centred = units - mean[:, None]
     squared = centred * centred
-    return np.array([mean, squared.sum(axis=1), np.einsum("ip,ip->i", squared, centred)])
+    higher = [np.einsum("ip,ip->i", squared, each) for each in (centred, squared)]
+    return np.array([mean, squared.sum(axis=1), *higher])
 
 
 @record
@@ -28,7 +29,7 @@ class Tally:
     names: tuple[str, ...]
     paths: int
     units: int
-    moments: Array  # (3, columns): the mean, and the sums of squared and cubed deviations
+    moments: Array  # (4, columns): the mean, and the sums of powers 2 to 4 of the deviations
     replicates: Array | None  # (columns, units), if more paths lengthen the same units
     stops: Array  # the chance of ending with a payment on each date
 
@@ -48,7 +49,7 @@ class Tally:
         return cls(tuple(columns), paths, units.shape[1], moments, kept, stops)
 
     def merge(self, other: "Tally") -> "Tally":
-        """Both together (Chan, Golub and LeVeque 1979)."""
+        """Both together (Chan, Golub and LeVeque 1979; Pébay 2008)."""
         paths = self.paths + other.paths
         share = other.paths / paths
         stops = self.stops + share * (other.stops - self.stops)
@@ -56,11 +57,16 @@ class Tally:
             units = self.replicates + share * (other.replicates - self.replicates)
             return Tally(self.names, paths, self.units, _moments(units), units, stops)
         a, b, n = self.units, other.units, self.units + other.units
-        (mean, a2, a3), (theirs, b2, b3) = self.moments, other.moments
+        (mean, a2, a3, a4), (theirs, b2, b3, b4) = self.moments, other.moments
         step = (theirs - mean) / n
         second = a2 + b2 + step**2 * float(a * b * n)
         third = a3 + b3 + step**3 * float(a * b * n * (a - b)) + 3 * step * (a * b2 - b * a2)
-        return Tally(self.names, paths, n, np.array([mean + step * b, second, third]), None, stops)
+        fourth = a4 + b4 + step**4 * float(a * b * n * (a * a - a * b + b * b))
+        fourth += 6 * step**2 * (float(a * a) * b2 + float(b * b) * a2) + 4 * step * (
+            a * b3 - b * a3
+        )
+        moments = np.array([mean + step * b, second, third, fourth])
+        return Tally(self.names, paths, n, moments, None, stops)
 
     @cached_property
     def _columns(self) -> dict[str, list[float]]:
@@ -78,9 +84,15 @@ class Tally:
 
     def skew(self, name: str) -> float:
         """The skewness of that mean: near one if a single unit accounts for the error."""
-        _, second, third = self._columns.get(name, (0.0, 0.0, 0.0))
+        _, second, third, _ = self._columns.get(name, (0.0,) * 4)
         scale = second * math.sqrt(second)
         return third / scale if scale > 0 else 0.0
+
+    def freedom(self, name: str) -> float:
+        """Satterthwaite's degrees of freedom: few if a few units make most of the variance."""
+        _, second, _, fourth = self._columns.get(name, (0.0,) * 4)
+        unevenness = fourth / second / second - 1 / self.units if second > 0 else 0.0
+        return max(min(self.units - 1, 2 / max(unevenness, 1e-300)), 1.0)
 
     def margin(self, name: str, side: float, confidence: float) -> float:
         """How far above the mean (`side` +1) or below it (-1) the truth may be.
@@ -88,7 +100,7 @@ class Tally:
         A sample with a long tail has usually seen too little of it, so that side gets the
         Cornish-Fisher term of Student's statistic (Johnson 1978).
         """
-        t = float(special.stdtrit(max(self.units - 1, 1), (1 + confidence) / 2))
+        t = float(special.stdtrit(self.freedom(name), (1 + confidence) / 2))
         return self.error(name) * (t + max(side * self.skew(name), 0.0) * (2 * t * t + 1) / 6)
 
 

@@ -23,16 +23,18 @@ def match_moments(normals: Array, independent: bool) -> Array:
 
     A whitened point's squared radius is a scaled Beta, not a chi-square, which biases a price by
     about 1 / size however many batches are drawn. For `independent` points each radius is mapped
-    back, which makes every point exactly Gaussian and moves the moments by only 1 / size. A
-    low-discrepancy batch is so nearly matched already that its bias is of the order of its
-    variance.
+    back, which makes every point exactly Gaussian and moves the moments by only 1 / size. No such
+    map is known for a low-discrepancy batch, so it keeps its correlations: its means and variances
+    are so nearly right already that matching them adds a bias of only 1 / size^2.
     """
     size = normals.shape[1]
     leading = normals[: max(size // _POINTS_A_DIMENSION, 1)]
     centred = leading - leading.mean(axis=1, keepdims=True)
-    variances, vectors = np.linalg.eigh(centred @ centred.T / size)
-    matched = (vectors / np.sqrt(variances)) @ vectors.T @ centred
     if independent:
+        variances, vectors = np.linalg.eigh(centred @ centred.T / size)
+        matched = (vectors / np.sqrt(variances)) @ vectors.T @ centred
         squared = np.einsum("ip,ip->p", matched, matched)
         matched *= np.interp(squared, *_radius_table(len(matched), size))
+    else:
+        matched = centred / centred.std(axis=1, keepdims=True)
     return np.concatenate([matched, normals[len(matched) :]])

@@ -51,6 +51,7 @@ def test_defaults_on_one_asset(name):
         "barrier_cont_up_in_put",
         "barrier_disc_down_in_put",
         "two_eur_max_call",
+        "arouna_asian_vol10_k50",
         _ASIAN,
     ],
 )

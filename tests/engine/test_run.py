@@ -128,6 +128,7 @@ def test_merged_moments_are_those_of_the_whole_sample():
     assert whole.mean("x") == pytest.approx(values.mean(), abs=1e-8)
     assert whole.error("x") == pytest.approx(stats.sem(values))
     assert whole.skew("x") == pytest.approx(stats.skew(values) / 1_000**0.5)
+    assert whole.freedom("x") == pytest.approx(2 * 1_000 / (stats.kurtosis(values) + 2))
 
 
 def test_warming_up_compiles_all_that_any_request_needs():

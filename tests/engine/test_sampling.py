@@ -109,8 +109,8 @@ def test_a_sampler_gives_independent_standard_normals_and_repeats(design):
 
 def test_moment_matching_fixes_two_moments_without_biasing_the_tail():
     rng = np.random.default_rng(4)
-    exact = match_moments(rng.normal(size=(3, 256)), independent=False)
-    np.testing.assert_allclose(exact @ exact.T / 256, np.eye(3), atol=1e-12)
+    matched = match_moments(rng.normal(size=(3, 4_096)), independent=True)
+    np.testing.assert_allclose(matched @ matched.T / 4_096, np.eye(3), atol=5e-4)
     fourth = [np.mean(match_moments(rng.normal(size=(1, 16)), True) ** 4) for _ in range(4_000)]
     assert abs(np.mean(fourth) - 3) < 4 * stats.sem(fourth) < 0.2
 
