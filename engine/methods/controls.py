@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -55,6 +56,7 @@ def build(name: str, problem: Problem) -> Control:
     forms: dict[str, Callable[[Problem, Twin], Control]] = {
         "": TwinControl,
         "conditional": ConditionalTwin,
+        "forward": ConditionalForward,
         "sum": SumBeyondTwin,
     }
     return forms[form](problem, _twins(family, problem.contract)[0])
@@ -66,7 +68,9 @@ def variants(names: Sequence[str], problem: Problem) -> list[str]:
     if contract.holder_decides or not names:
         return found
     if problem.move(0, problem.opening(1).state, np.zeros((problem.factors, 1))).conditional:
-        found += [f"{name}/conditional" for name in names if name != "parity"]
+        found += [
+            f"{n}/{form}" for n in names if n != "parity" for form in ("conditional", "forward")
+        ]
     lognormal = dynamics.gaussian and dynamics.exact
     if "geometric" in names and lognormal and not obstacle("parity", dynamics, contract):
         found.append("geometric/sum")
@@ -156,6 +160,13 @@ class ConditionalTwin:
         return _payoff(self._twin, centre + notes[2]) - _black(
             self._twin, centre, np.sqrt(notes[1])
         )
+
+
+class ConditionalForward(ConditionalTwin):
+    """The same for what the twin is written on, which takes that noise out of `Parity`."""
+
+    def __init__(self, problem: Problem, twin: Twin) -> None:
+        super().__init__(problem, replace(twin, strike=0.0, sign=1.0, digital=False))
 
 
 class Parity:

@@ -59,7 +59,9 @@ class HestonDynamics(EquityDynamics):
 
     def steps_a_year(self) -> float:
         """Enough that the variance neither reverts nor explodes within a step."""
-        return max(2.0, 1.5 * self.model.kappa, 2 * self.model.vol_of_vol)
+        model = self.model
+        reaches_zero = 2 * model.kappa * model.theta < model.vol_of_vol**2
+        return max(2.0, 1.5 * model.kappa, (4 if reaches_zero else 2) * model.vol_of_vol)
 
 
 class QuadraticExponential(HestonDynamics):
@@ -78,17 +80,17 @@ class QuadraticExponential(HestonDynamics):
         tilt = rho * (1 + model.kappa * dt / 2) / sigma - rho * rho * dt / 4
         law = square_root_step(before, normal[1], model.kappa, model.theta, sigma, dt, tilt)
         forward, loading = state[0] + growth[0, 0], math.sqrt(1 - rho * rho)
-        residual = (before + law.value) * (loading**2 * dt / 2)
-        centre = forward + (tilt * law.value - law.cumulant) - 0.5 * residual
-        given = Conditional(
-            centre, np.sqrt(residual), np.array([loading, -rho]) @ draws, loading, forward
-        )
+        moved, mean, sd = np.empty((3, *state.shape))
+        moved[1], mean[1], sd[1] = law.value, law.mean, law.sd
+        half_residual = (before + law.value) * (loading**2 * dt / 4)
+        centre = tilt * law.value - law.cumulant
+        centre += forward - half_residual
+        own = np.array([loading, -rho]) @ draws
+        given = Conditional(centre, np.sqrt(2 * half_residual), own, loading, forward)
+        np.add(centre, given.sd * own, out=moved[0])
         variance = (before + law.mean) * (dt / 2)
-        moved = np.array([centre + given.sd * given.normal, law.value])
-        mean, sd = (
-            np.array([forward - 0.5 * variance, law.mean]),
-            np.array([np.sqrt(variance), law.sd]),
-        )
+        np.subtract(forward, 0.5 * variance, out=mean[0])
+        np.sqrt(variance, out=sd[0])
         return Move(moved, mean, sd, normal, correlation, bond, bond, given)
 
 
