@@ -19,6 +19,7 @@ from tests.engine.cases import (
     bond,
     codes,
     covers,
+    half_width,
     option,
     plain,
     price,

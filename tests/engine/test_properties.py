@@ -1,6 +1,7 @@
 """What must hold between the prices of random trades, and of any request at all."""
 
 import math
+import re
 
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -226,7 +227,7 @@ def test_any_valid_request_gives_a_finite_result_or_names_the_cause(request):
     try:
         result = engine.price({**request, "seed": 1, "accuracy": {"max_seconds": 0.2}})
     except engine.PricingError as error:
-        assert "overflow" in str(error) or "steps" in str(error)  # noqa: PT017
+        assert re.search("overflow|`steps`|`method.importance`", str(error))  # noqa: PT017
     else:
         assert 0 <= result.interval[0] <= result.price <= result.interval[1] < math.inf
         assert result.converged or result.warnings
