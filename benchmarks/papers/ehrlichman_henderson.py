@@ -149,7 +149,8 @@ half-width of 0.1%. † marks a VR more than a factor of 1.5 from theirs, either
 Where ours differ:
 
 - TR is lower than printed, because our plain paths cost far less, beside MARS, than theirs did.
-- Our MARS may keep more knots, and our policies use the plain preset's basis, not theirs.
+- VR is mostly higher. Our MARS is not the R package that they used, and our policies have the
+  plain preset's basis.
 - Their figures fit 9 dates in Tables 2 and 3, one year of 12 dates in Tables 4 and 5, and `v0`
   0.16 under Heston, though their text says otherwise. The Heston rows are for their scheme at one
   step a month, not for the continuous model.

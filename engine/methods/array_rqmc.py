@@ -26,7 +26,8 @@ def default_sort(problem: Problem) -> str:
     """`coordinate` if one number holds the whole state."""
     dynamics = problem.dynamics
     single = problem.contract.direction is not None and len(dynamics.initial) == dynamics.assets
-    return "coordinate" if single else "split"
+    # Under a short rate the discount so far is a second coordinate.
+    return "coordinate" if single and dynamics.logarithmic else "split"
 
 
 def sorted_draws(
@@ -36,6 +37,7 @@ def sorted_draws(
     draws = np.empty((problem.steps, problem.factors, paths))
     now, rest = problem.opening(paths), np.zeros((problem.factors, paths))
     ended: Mask = np.zeros(paths, bool)
+    discount = np.ones(paths)
     for k in range(problem.steps):
         stage = problem.advance(k, now, rest)
         continuation = policy.evaluate(stage)[0] if policy and stage.decides else None
@@ -43,6 +45,8 @@ def sorted_draws(
             ended |= ending(stage, *decide(stage, continuation))[0]
         features = problem.contract.features(now, stage.move, stage.then.date)
         rows = [*features.coordinates, *now.state[problem.dynamics.assets :]]
+        if np.ptp(discount) > 0:
+            rows.insert(0, discount)
         keys = np.array(rows[: 2 if sort == "split" else 1])
         keys[0, ended] = np.inf
         # The point's index serves as its first coordinate; a second sort key needs one more.
@@ -52,5 +56,5 @@ def sorted_draws(
         draws[k][:, _order(keys)] = normals(np.ascontiguousarray(cube[extra:, 0][:, places]))
         stage = problem.advance(k, now, draws[k])
         ended |= np.asarray(stage.survival) == 0
-        now = stage.then
+        now, discount = stage.then, discount * stage.move.discount
     return draws

@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.methods.approximation import GaussianDrift, approximate, descent, log_of
-from engine.methods.particles import Landscape, Particles
+from engine.methods.particles import Landscape, Particles, around
 from engine.problem import Problem, Stage
 from engine.sampling.drift import likelihood_ratio
 
@@ -86,17 +86,24 @@ def newton(particles: Particles) -> Array:
     return np.asarray(theta)
 
 
-def mixture(particles: Particles, rng: np.random.Generator) -> Array:
+def mixture(land: Landscape, particles: Particles) -> Array:
     """One drift, or several if the payoff is rare and lies in separate regions."""
     from scipy.cluster.vq import kmeans2
 
     best = newton(particles)[None]
-    sizes = [2, 4, 8, 16, 32] if particles.rare else []
-    for size in (size for size in sizes if size <= 4 * len(particles.points)):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # an empty cluster keeps its first centre, which serves
-            centres = kmeans2(particles.points.T, size, iter=4, minit="++", rng=rng)[0]
-        if _WORTHWHILE * second_moment(particles, centres) < second_moment(particles, best):
+    if not particles.rare:
+        return best
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # an empty cluster keeps its first centre, which serves
+        sizes = [size for size in (2, 4, 8, 16, 32) if size <= 4 * len(particles.points)]
+        offers = [kmeans2(particles.points.T, n, 4, minit="++", rng=land.rng)[0] for n in sizes]
+    # Clusters always fit the particles that they came from, so fresh ones judge them.
+    fresh = around(land, np.vstack([np.repeat(best, sizes[-1] // 2, axis=0), offers[-1]]))
+    if fresh is None:
+        return best
+    for centres in [newton(fresh)[None], *offers]:
+        margin = 1.0 if len(centres) == 1 else _WORTHWHILE**2
+        if margin * second_moment(fresh, centres) < second_moment(fresh, best):
             best = centres
     return best
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.methods.approximation import log_of
+from engine.sampling.drift import likelihood_ratio
 from engine.sampling.sampler import pseudo_normals
 
 _COUNT = 1_024
@@ -79,6 +80,19 @@ def find_particles(land: Landscape) -> Particles | None:
         if len(hits) >= _ENOUGH_HITS:
             break
     return _temper(land, *found) if found else None
+
+
+def around(land: Landscape, centres: Array) -> Particles | None:
+    """Independent particles, by importance sampling around the rows of `centres`."""
+    count = 2 * _COUNT
+    draws = land.normals(count) + land.basis @ centres[np.arange(count) % len(centres)].T
+    payoffs = land.payoff(draws)
+    hits = np.flatnonzero((payoffs > 0) & np.isfinite(payoffs))
+    points, paid = land.basis.T @ draws[:, hits], payoffs[hits]
+    log_weights = log_of(paid * likelihood_ratio(centres, points))
+    if not np.isfinite(log_weights).any():
+        return None
+    return Particles(points, paid, _normalised(log_weights), True)
 
 
 def _temper(land: Landscape, draws: Array, payoffs: Array, scale: float) -> Particles:

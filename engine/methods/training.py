@@ -176,7 +176,7 @@ def train(
                     block.near = weight * _nearness(stage, continuation)
                     block.shocks = np.zeros(len(weight))
                 ends, paid = ending(stage, *decide(stage, continuation))
-                waiting = continuation if recipe.policy == "tvr" else block.values
+                waiting = np.maximum(continuation, 0.0) if recipe.policy == "tvr" else block.values
                 block.values = np.where(ends, paid, waiting)
         hedges.append(hedge)
         rules.append(rule)

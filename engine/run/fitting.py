@@ -20,11 +20,12 @@ from engine.run.costs import Costs, block_paths, knots, pilot_paths, ridge_sizes
 from engine.run.source import PILOT, SEARCH, TRAINING, centres_of
 from engine.run.state import Drift, Effort, Fit
 from engine.run.valuation import Valuation
-from engine.sampling.sampler import Design, Sampler, Stream, key
+from engine.sampling.sampler import Design, Sampler, Stream, key, pseudo_normals
 from engine.trade import Trade
 
-_GLANCE_PATHS = 128
-_OFTEN = 0.1  # the share of paths that pay, above which a martingale needs no drift
+# Paths for a first look, and the share of them that must pay for a martingale to need no drift.
+# A regression is spread thin by one, and does better without until the payoff is truly rare.
+_GLANCE = {"spline": (128, 0.1), "regression": (1_024, 0.008)}
 _WIDE = 1.0  # the deviation of a log spot above which rare paths carry much of the value
 _DRIFT_DOUBT = 1.5  # a drift slows the convergence of a sequence, which a short pilot cannot see
 _WORTHWHILE = 1.2  # the fall in variance that justifies one more control
@@ -130,15 +131,17 @@ def _find_drift(trade: Trade, plan: Plan, effort: Effort, pulse: Pulse) -> Drift
         return None
     problems = trade.ladder(effort.refinement).problems
     problem, auto = problems[len(problems) // 2], plan.importance == "auto"
-    rng = np.random.default_rng(key((trade.request.seed or 0, SEARCH)))
+    stream = (trade.request.seed or 0, SEARCH)
     if auto and effort.martingale != "none":
-        glance = rng.standard_normal((problem.steps, problem.factors, _GLANCE_PATHS))
-        often = np.mean(importance.potential(problem, glance, _OFTEN) > 0) > _OFTEN
+        paths, share = _GLANCE["spline" if effort.martingale == "spline" else "regression"]
+        paths = block_paths(problem.steps * problem.factors, paths)
+        glance = pseudo_normals(key(stream, 0), (problem.steps, problem.factors, paths))
+        often = np.mean(importance.potential(problem, glance, share) > 0) > share
         if often and (effort.martingale == "spline" or _deviation(problem) < _WIDE):
             return None
 
     modes = importance.mode_count(problems[-1])
-    land = _landscape(problem, modes, rng, pulse)
+    land = _landscape(problem, modes, stream, pulse)
     particles = find_particles(land)
     if particles is None:
         return None if auto else Drift(plan.importance, np.zeros((1, land.basis.shape[1])), modes)
@@ -148,16 +151,18 @@ def _find_drift(trade: Trade, plan: Plan, effort: Effort, pulse: Pulse) -> Drift
     # A pilot without the drift cannot see the variance of a rare payoff, so it gets no say.
     sure = particles.rare or effort.martingale != "none"
     return Drift(
-        "sample_average" if sure else "doubtful", importance.mixture(particles, rng), modes
+        "sample_average" if sure else "doubtful", importance.mixture(land, particles), modes
     )
 
 
-def _landscape(problem: Problem, modes: int, rng: np.random.Generator, pulse: Pulse) -> Landscape:
+def _landscape(problem: Problem, modes: int, stream: Stream, pulse: Pulse) -> Landscape:
     def payoff(draws: Array) -> Array:
         pulse()
         return importance.potential(problem, draws.reshape(problem.steps, problem.factors, -1))
 
-    return Landscape(payoff, importance.drift_basis(problem, modes), rng)
+    return Landscape(
+        payoff, importance.drift_basis(problem, modes), np.random.default_rng(key(stream))
+    )
 
 
 def _remoteness(trade: Trade, pulse: Pulse) -> float:
@@ -170,8 +175,8 @@ def _remoteness(trade: Trade, pulse: Pulse) -> float:
         return 0.0
     if _deviation(problem) < _WIDE:
         return 0.0
-    rng = np.random.default_rng(key((trade.request.seed or 0, SEARCH)))
-    particles = find_particles(_landscape(problem, importance.mode_count(problem), rng, pulse))
+    stream = (trade.request.seed or 0, SEARCH)
+    particles = find_particles(_landscape(problem, importance.mode_count(problem), stream, pulse))
     if particles is None or not particles.rare:
         return 0.0
     return float(np.linalg.norm(particles.points @ particles.weights))

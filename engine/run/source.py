@@ -54,6 +54,12 @@ class Source:
         self.block_points = max(_floor_power(paths / self.copies), self.design.grain)
         self.sort = default_sort(problem) if plan.sort == "auto" else plan.sort
         self._sampler = Sampler(self.design, problem.lengths, problem.factor_variances)
+        free = trade.request.method.construction == "auto" and plan.sampler != "pseudo"
+        # The payoff varies most along its drift, so that is where the points should be evenest.
+        if free and fit.drift and len(fit.drift.centres) == 1 and not self.adaptive:
+            direction = self.basis @ fit.drift.centres[0]
+            if direction.any():
+                self._sampler.lead_with(direction)
 
     def _batch(self, wanted: int | None, dimensions: int, block: int) -> int:
         """The points that are drawn together, if they are not independent one by one."""

@@ -1,5 +1,6 @@
 """Blocks of standard normal draws, and the independent units in them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -93,6 +94,7 @@ class Sampler:
         self._shape = (len(lengths), len(factor_variances))
         self._construction = construction(design.construction, lengths)
         self._ranks = self._construction.ranks(factor_variances)
+        self._mirror: Array | None = None
 
     def draw(self, stream: Stream, start: int, points: int) -> Array:
         """The block of `points` from `start` on: a pure function of its arguments."""
@@ -119,5 +121,19 @@ class Sampler:
             draws = match_moments(draws[np.argsort(self._ranks)], pseudo)[self._ranks]
         return self._paths(draws)
 
+    def lead_with(self, direction: Array) -> None:
+        """Reflect the draws so that the sequence's first coordinate moves them that way."""
+        first = self._construction(
+            (self._ranks == 0).astype(float).reshape(*self._shape, 1)
+        ).ravel()
+        unit = direction / np.linalg.norm(direction)
+        normal = first - math.copysign(1.0, first @ unit) * unit
+        if (length := np.linalg.norm(normal)) > 1e-6:
+            self._mirror = normal * (math.sqrt(2) / length)
+
     def _paths(self, draws: Array) -> Array:
-        return self._construction(draws.reshape(*self._shape, -1))
+        paths = self._construction(draws.reshape(*self._shape, -1))
+        if self._mirror is not None:
+            along = self._mirror @ paths.reshape(len(self._mirror), -1)
+            paths -= np.multiply.outer(self._mirror.reshape(self._shape), along)
+        return paths

@@ -206,3 +206,18 @@ def test_the_nested_bound_sees_the_shortfall_on_a_rare_payoff():
     )
     assert result.price + 4 * result.std_error < best.price
     assert_holds(result, best.price, half_width(best), within=0.3)
+
+
+def test_a_rare_payoff_in_one_region_gets_one_drift_however_many_the_assets():
+    model = {**BLACK_SCHOLES, "spot": [100] * 10}
+    result = price(
+        model, option("basket", "call", 140, aggregate="geometric"), method={"controls": []}
+    )
+    volatility = 0.25 / 10**0.5
+    one = {
+        **BLACK_SCHOLES,
+        "volatility": volatility,
+        "dividend_yield": 0.01 + (0.25**2 - volatility**2) / 2,
+    }
+    assert_holds(result, closed_forms.vanilla(one, option(right="call", strike=140)))
+    assert result.paths < 1e6
