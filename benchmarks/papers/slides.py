@@ -32,6 +32,9 @@ class _Listed:
     def around(self, *_: object) -> "_Listed":
         return self
 
+    def combine(self, stage: Stage, coefficients: Any) -> Any:
+        return coefficients @ self.rows(stage)
+
     def rows(self, stage: Stage) -> Any:
         a, b = stage.now.spots / 100
         factors = {"1": np.ones(len(a)), "a": a, "b": b, "m": np.maximum(a, b), "g": stage.holder}

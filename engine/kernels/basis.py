@@ -34,6 +34,17 @@ def fill_products(factors: Array, recipe: Index, out: Array) -> None:
 
 
 @kernel
+def horner(x: Array, centre: float, scale: float, coefficients: Array) -> Array:
+    """A polynomial in (x - centre) scale, with the constant first."""
+    out = np.full(len(x), coefficients[-1])
+    for j in range(len(coefficients) - 2, -1, -1):
+        coefficient = coefficients[j]
+        for i in range(len(x)):
+            out[i] = out[i] * ((x[i] - centre) * scale) + coefficient
+    return out
+
+
+@kernel
 def leaders(values: Array, count: int) -> Index:
     """Rows of the `count` largest values in each column, largest first."""
     rows, size = values.shape

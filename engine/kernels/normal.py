@@ -58,15 +58,32 @@ def to_normal(values: Array) -> None:
         values[i] = _quantile(values[i])
 
 
+_cosine = approximation(lambda x: np.cos(np.pi * np.sqrt((x + 1) / 2)), 9)
+_sine = approximation(lambda x: np.pi * np.sinc(np.sqrt((x + 1) / 2)), 9)
+
+
+@inline
+def _uniform(key: np.uint64, index: int) -> float:
+    """Number `index` of the SplitMix64 stream `key` (Steele et al. 2014), inside (0, 1)."""
+    z = key + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    z ^= z >> np.uint64(31)
+    return float((np.int64(z >> np.uint64(12)) + 0.5) * 2.0**-52)
+
+
 @kernel
 def fill_normal(key: np.uint64, out: Array) -> None:
-    """Fill a flat array with normals from the SplitMix64 stream `key` (Steele et al. 2014)."""
-    for i in range(len(out)):
-        z = key + np.uint64(i + 1) * np.uint64(0x9E3779B97F4A7C15)
-        z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        z ^= z >> np.uint64(31)
-        out[i] = _quantile((np.int64(z >> np.uint64(12)) + 0.5) * 2.0**-52)
+    """Fill a flat array with independent normals, two at a time by Box and Muller's method."""
+    half = len(out) // 2
+    first, second = out[:half], out[half:]
+    for i in range(half):
+        radius = math.sqrt(-2 * log(_uniform(key, i)))
+        angle = 2 * _uniform(key, half + i) - 1  # in half turns
+        square = 2 * angle * angle - 1
+        first[i], second[i] = radius * _cosine(square), radius * angle * _sine(square)
+    if len(out) % 2:
+        out[-1] = _quantile(_uniform(key, 2 * half))
 
 
 @kernel

@@ -89,6 +89,16 @@ class TextbookBasis:
             row[:] = value
         return rows
 
+    def combine(self, stage: Stage, coefficients: Array) -> Array:
+        """The sum of the functions times `coefficients`."""
+        if self.family != "monomial" or self.payoff or len(self.centre) > 1:
+            return coefficients @ self.rows(stage)
+        from engine.kernels.basis import horner
+
+        return horner(
+            _variables(stage, self.family)[0], self.centre[0], self.scale[0], coefficients
+        )
+
     def _fill_orthogonal(self, z: Array, rows: Array) -> None:
         # Laguerre's live on the positive axis, with Longstaff and Schwartz's weight exp(-x / 2).
         x = z if self.family == "hermite" else np.maximum(1 + z / 4, 0.0)

@@ -195,7 +195,7 @@ class Parity:
         if self._early:
             notes.append(notes[0] + self._stopped[k] @ stage.then.spots[:assets])
         if self._weights[k].any():
-            notes[0] += self._weights[k] @ stage.then.spots[:assets]
+            notes[0] += np.dot(self._weights[k], stage.then.spots[:assets])
 
     def sample(self, draws: Array, notes: list[Array], stop: Index | None) -> Array:
         """See `Control.sample`."""

@@ -27,7 +27,7 @@ class RegressionRule:
 
     def continuation(self, stage: Stage) -> Array:
         """See `Rule.continuation`."""
-        return self.coefficients @ self.basis.rows(stage)
+        return self.basis.combine(stage, self.coefficients)
 
 
 @record

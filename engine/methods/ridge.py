@@ -89,6 +89,10 @@ class AdaptedBasis:
         """The functions of the past."""
         return self.terms(stage).basis
 
+    def combine(self, stage: Stage, coefficients: Array) -> Array:
+        """Their sum times `coefficients`."""
+        return coefficients @ self.rows(stage)
+
 
 @record
 @dataclass(frozen=True)

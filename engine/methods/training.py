@@ -44,7 +44,7 @@ class _Block:
     def __init__(self, problem: Problem, draws: Array, shifts: Array | None) -> None:
         paths = draws.shape[2]
         self.problem, self.shifts = problem, shifts
-        self.draws = draws.astype(np.float32)
+        self.draws = draws.astype(np.float32, copy=False)
         self.origin = problem.dynamics.initial[:, None]
         self.history: list[tuple[Array, Array, Array]] = []
         now, weight = problem.opening(paths), np.ones(paths, np.float32)

@@ -26,7 +26,7 @@ def block_paths(dimensions: int, most: int = BLOCK_PATHS) -> int:
 
 def knots(tier: int) -> int:
     """Of a spline. Twice as many leave a sixteenth of the variance."""
-    return 32 << tier
+    return max(24 << tier, 32)
 
 
 def ridge_sizes(tier: int) -> tuple[int, ...]:
@@ -108,7 +108,9 @@ class Costs:
 
     def paths(self, effort: Effort, count: int) -> float:
         """So many, with Python's overhead for each step of each block."""
-        block = block_paths(self.trade.steps(effort.refinement) * self._probe.factors)
+        whole = self.plan.sampler != "pseudo" or self.plan.antithetic or self.trade.stepped
+        dimensions = self.trade.steps(effort.refinement) * self._probe.factors
+        block = block_paths(dimensions) if whole else BLOCK_PATHS
         overhead = (
             15e-6
             if effort.martingale == "none"

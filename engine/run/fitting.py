@@ -16,11 +16,11 @@ from engine.methods.training import Recipe, train
 from engine.models.base import Span
 from engine.plan import Plan
 from engine.problem import Problem
-from engine.run.costs import Costs, block_paths, knots, pilot_paths, ridge_sizes
+from engine.run.costs import BLOCK_PATHS, Costs, block_paths, knots, pilot_paths, ridge_sizes
 from engine.run.source import PILOT, SEARCH, TRAINING, centres_of
 from engine.run.state import Drift, Effort, Fit
 from engine.run.valuation import Valuation
-from engine.sampling.sampler import Design, Sampler, Stream, key, pseudo_normals
+from engine.sampling.sampler import Design, FreshDraws, Sampler, Stream, key, pseudo_normals
 from engine.trade import Trade
 
 # Paths for a first look, and the share of them that must pay for a martingale to need no drift.
@@ -111,6 +111,16 @@ def _spread(problem: Problem, drift: Drift | None) -> Array | None:
 
 
 def _training_blocks(problem: Problem, plan: Plan, paths: int, stream: Stream) -> Iterator[Array]:
+    if plan.sampler == "pseudo" and plan.construction == "sequential":
+        for first in range(0, paths, BLOCK_PATHS):  # step by step, so that a block need not shrink
+            block = np.empty(
+                (problem.steps, problem.factors, min(BLOCK_PATHS, paths - first)), np.float32
+            )
+            fresh = FreshDraws(key(stream, first), *block.shape)
+            for k in range(problem.steps):
+                block[k] = fresh.step(k, block.shape[2])
+            yield block
+        return
     size = block_paths(
         problem.steps * problem.factors // 2 + 1
     )  # they are kept in single precision
@@ -150,6 +160,8 @@ def _find_drift(trade: Trade, plan: Plan, effort: Effort, pulse: Pulse) -> Drift
         return Drift(plan.importance, theta[None], modes)
     # A pilot without the drift cannot see the variance of a rare payoff, so it gets no say.
     sure = particles.rare or effort.martingale != "none"
+    if not sure and "geometric/sum" in variants(plan.controls, problem):
+        return None  # what that control leaves lies at the strike, not where the payoff is large
     return Drift(
         "sample_average" if sure else "doubtful", importance.mixture(land, particles), modes
     )

@@ -329,4 +329,6 @@ def warm_up() -> None:
     ):
         request = {"model": {**market, "spot": spot}, "product": product, "accuracy": {"paths": 64}}
         complete(Request.model_validate({**request, "seed": 0}), math.inf)
+    plain = {**request, "product": {"type": "vanilla", **early}, "method": {"preset": "plain"}}
+    complete(Request.model_validate({**plain, "seed": 0}), math.inf)
     square_root_step(np.ones(1), np.zeros(1), 1.0, 1.0, 1.0, 1.0)

@@ -12,7 +12,7 @@ from engine.methods.importance import adapt, defensive, drift_basis
 from engine.methods.strategy import Payout, Pulse, opening_value, walk
 from engine.plan import Plan
 from engine.problem import Problem, Stage
-from engine.run.costs import block_paths
+from engine.run.costs import BLOCK_PATHS, block_paths
 from engine.run.source import NESTED, VALUE, Source, centres_of
 from engine.run.state import Batch, Fit
 from engine.run.tally import Tally, merged
@@ -132,6 +132,8 @@ class Valuation:
         independent = self.source.design == Design() and self.source.copies == 1
         coupled = trade.stepped and not (fitted_bias(self.ladder, fit))
         self._bare = independent and not (coupled or fit.controls or fit.drift)
+        if self._bare:
+            self.source.block_points = max(self.source.block_points, BLOCK_PATHS)
 
     def stream(self, purpose: int) -> tuple[int, ...]:
         """The stream of this fit's draws for that purpose."""

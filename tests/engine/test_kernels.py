@@ -31,7 +31,8 @@ def test_draws_are_normal_and_streams_are_independent():
     fill_normal(np.uint64(1), first)
     fill_normal(np.uint64(2), second)
     assert stats.kstest(first, "norm").pvalue > 1e-3
-    for other in (second, np.roll(first, 1), np.roll(first, 4_096)):
+    for other in (second, np.roll(first, 1), np.roll(first, 4_096), np.roll(first, 200_000)):
+        assert abs(np.corrcoef(first**2, other**2)[0, 1]) < 4 / 200_000**0.5
         assert abs(np.mean(first * other)) < 4 / len(first) ** 0.5
 
 
