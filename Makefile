@@ -3,7 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: serve test test-long lint benchmark benchmark-book benchmark-service lock
+.PHONY: serve test test-long lint lock
+.PHONY: benchmark benchmark-growth benchmark-papers benchmark-book benchmark-service
 
 serve: .venv/runtime.installed
 	@exec $(BIN)/snell serve $(ARGS)
@@ -22,6 +23,12 @@ lint: .venv/dev.installed
 
 benchmark: .venv/dev.installed
 	$(BIN)/python -m benchmarks.peers $(ARGS)
+
+benchmark-growth: .venv/dev.installed
+	$(BIN)/python -m benchmarks.growth $(ARGS)
+
+benchmark-papers: .venv/dev.installed
+	$(BIN)/python -m benchmarks.papers
 
 benchmark-book: .venv/dev.installed
 	$(BIN)/python -m benchmarks.book $(ARGS)

@@ -13,7 +13,7 @@ from engine.trade import Trade
 _RIDGE_SIZES = ((24, 6, 6, 3), (36, 15, 10, 6), (56, 28, 15, 10), (84, 45, 21, 15))
 _RIDGE_SCALE = (0.7, 1.0, 1.5, 2.2)
 _REGRESSION_NS = (250.0, 600.0, 1_700.0, 4_000.0)
-_SPLINE_TIERS = 5
+_SPLINE_TIERS = 6
 _TRAINING_BYTES = 512 << 20
 BLOCK_PATHS = 4_096
 """A block's arrays for one step then stay in the level-2 cache."""
@@ -93,7 +93,8 @@ class Costs:
     def _hedge(self, effort: Effort) -> float:
         if effort.martingale == "spline":
             normals = 2 if self.trade.contract.watch else 2 * self._probe.components or 1
-            return 4.0 * knots(effort.tier) * normals
+            in_reach = min(1.0, 14 / self.trade.steps(effort.refinement) ** 0.5)  # of one step
+            return (50 + 2.5 * knots(effort.tier) * in_reach) * normals
         if effort.martingale == "ridge":
             return (230 + 45 * self._rows) * _RIDGE_SCALE[effort.tier]
         return 0.0 if effort.martingale == "none" else 200.0 + 40 * self._rows

@@ -105,7 +105,12 @@ class Steering:
         curve = fine - middle + ladder.reach * (fine - 2 * middle + coarse)
         wanted = 0.7 * self.accuracy.tolerance(max(fine, intrinsic_value(self.trade)))
         excess = step_allowance(curve, middle - coarse, ladder.order) / max(wanted, 1e-300)
-        finer = self.finer(state, fit.effort, excess / 1.5) if excess > 1 and fine > 0 else None
+        if excess <= 1 or fine <= 0:
+            return None
+        # On fine grids a large `curve` is the spline's own error, which more dates would add to.
+        rough = fit.effort.refinement > 1 and abs(curve) > 0.05 * abs(middle - coarse)
+        finer = self._larger(state, fit.effort) if rough else None
+        finer = finer or self.finer(state, fit.effort, excess / 1.5)
         return finer and replace(finer, optional=state.earlier is not None)
 
     def remaining(self, attempt: Attempt) -> float:
@@ -167,6 +172,11 @@ class Steering:
         """A fit on a finer grid, given a bias of `excess` times what is wanted."""
         for times in (2, 1) if excess > 3 else (1,):
             finer = replace(effort, refinement=effort.refinement + times)
+            # A spline's error grows with its dates, and must shrink with the bias.
+            while effort.martingale == "spline" and finer.tier <= finer.refinement // 2:
+                if not self.costs.can_grow(finer):
+                    break
+                finer = replace(finer, tier=finer.tier + 1)
             if self._can_refine(effort, times) and (found := self._refit(state, finer)):
                 return found
         return None

@@ -2,10 +2,12 @@
 
 import json
 from pathlib import Path
+from typing import get_args
 
 import engine
 from engine.limits import Limits
 from engine.request import parse_request
+from engine.settings import Method
 from engine.trade import Trade
 
 FOLDER = Path(__file__).parents[1] / "reference"
@@ -54,6 +56,7 @@ RATE_MODELS = {
     "vasicek": {"type": "vasicek", "r0": 0.03, "kappa": 0.4, "theta": 0.05, "sigma": 0.02},
     "cir": {"type": "cir", "r0": 0.03, "kappa": 0.4, "theta": 0.05, "sigma": 0.25},
 }
+DRIFTS = get_args(Method.model_fields["importance"].annotation)[2:]  # all but `auto` and `none`
 AMERICAN = {"style": "american"}
 
 

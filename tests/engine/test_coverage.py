@@ -3,20 +3,11 @@
 import numpy as np
 import pytest
 
-from tests.engine.cases import CASES, covers, plain, price_case
+from tests.engine.cases import CASES, DRIFTS, covers, plain, price_case
 
 SEEDS = range(1_000, 1_200)
 _ASIAN = "arouna_asian_vol30_k55"
 _SEQUENCES = ["pseudo", "sobol", "halton", "faure", "kakutani", "niederreiter"]
-_DRIFTS = [
-    "recentre",
-    "robbins_monro",
-    "adaptive",
-    "constant_gain",
-    "entropy",
-    "ghs",
-    "sample_average",
-]
 
 
 def check(name, honest_error=True, **request):
@@ -64,7 +55,7 @@ def test_defaults(name):
     "method",
     [
         *({"sampler": sampler} for sampler in _SEQUENCES),
-        *({"importance": importance} for importance in _DRIFTS),
+        *({"importance": importance} for importance in DRIFTS),
         {"moment_matching": True},
         {"moment_matching": True, "sampler": "sobol"},
         {"antithetic": True},

@@ -13,6 +13,7 @@ from tests.engine.cases import (
     ASSET_MODELS,
     BLACK_SCHOLES,
     CASES,
+    DRIFTS,
     RATE_MODELS,
     assert_holds,
     bermudan,
@@ -125,18 +126,7 @@ def test_the_regression_survives_collinear_features_at_any_scale():
     np.testing.assert_allclose(equations.solve() @ rows, 2 + 3 * x - x * x, atol=1e-6)
 
 
-_DRIFTS = [
-    "recentre",
-    "robbins_monro",
-    "adaptive",
-    "constant_gain",
-    "entropy",
-    "ghs",
-    "sample_average",
-]
-
-
-@pytest.mark.parametrize("importance", _DRIFTS)
+@pytest.mark.parametrize("importance", DRIFTS)
 @pytest.mark.parametrize("scale", [1e-6, 1e7])
 def test_a_drift_finds_a_payoff_that_no_plain_path_reaches_at_any_scale(importance, scale):
     model = {**BLACK_SCHOLES, "spot": 100 * scale}
@@ -145,7 +135,7 @@ def test_a_drift_finds_a_payoff_that_no_plain_path_reaches_at_any_scale(importan
     assert_holds(result, closed_forms.vanilla(model, product), within=0.04)
 
 
-@pytest.mark.parametrize("importance", _DRIFTS)
+@pytest.mark.parametrize("importance", DRIFTS)
 def test_a_drift_does_no_harm_on_a_two_sided_payoff(importance):
     model = {**BLACK_SCHOLES, "spot": [100, 100], "correlation": -1}
     product = option("basket", "call", 150, aggregate="max")

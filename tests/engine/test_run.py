@@ -200,3 +200,10 @@ def test_a_tail_too_heavy_for_plain_paths_widens_the_interval_or_is_refused():
     assert_holds(price(model, product), closed_forms.vanilla(model, product))
     with pytest.raises(engine.PricingError, match="importance"):
         price(model, product, **plain(100_000))
+
+
+@pytest.mark.parametrize("name", ["ls_s36_vol20_t1_american", "ls_s44_vol40_t2_american"])
+def test_a_tight_tolerance_refines_the_spline_along_with_the_grid(name):
+    result = price_case(name, accuracy={"abs_tolerance": 1e-4, "max_seconds": 60})
+    assert_holds(result, CASES[name]["value"], within=1e-4 / CASES[name]["value"])
+    assert result.method["steps"] <= 1_024
