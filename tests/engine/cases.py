@@ -73,12 +73,15 @@ def bond(**terms):
     return {"type": "bond", "face": 100, "maturity": 5, "coupons": coupons, **terms}
 
 
-def price(model, product, seed=1, **more):
-    return engine.price({"model": model, "product": product, "seed": seed, **more})
+def price(model, product, seed=1, accuracy=None, **more):
+    # Work is steered by a model of costs, so a long allowance just keeps the clock out of it.
+    accuracy = {"max_seconds": 120, **(accuracy or {})}
+    request = {"model": model, "product": product, "accuracy": accuracy, "seed": seed}
+    return engine.price({**request, **more})
 
 
 def price_case(name, seed=1, **more):
-    return engine.price({**CASES[name]["request"], "seed": seed, **more})
+    return price(**CASES[name]["request"], seed=seed, **more)
 
 
 def trade_of(model, product, **more):

@@ -7,13 +7,7 @@ from scipy import stats
 
 from tests.engine.cases import CASES, FILES, assert_holds, covers, half_width, plain, price_case
 
-# Work is steered by a model of costs, so a long allowance only keeps a busy machine's clock out.
-_UNHURRIED = {"max_seconds": 120}
-
-
-@cache
-def default(name):
-    return price_case(name, accuracy=_UNHURRIED)
+default = cache(price_case)
 
 
 def ids(*files, having=None):

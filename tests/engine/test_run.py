@@ -32,7 +32,7 @@ from tests.engine.cases import (
 _TIMES = {"seconds", "cpu_seconds"}
 
 
-def start(name, budget=60, **more):
+def start(name, budget=120, **more):
     return Run.start(parse_request({**CASES[name]["request"], "seed": 1, **more}), budget)
 
 
@@ -57,15 +57,16 @@ def test_stored_rounds_run_in_any_order_give_the_same_digits(name, more):
         outcomes = [dump_outcome(Run.loads(stored).execute(i)) for i in reversed(range(run.tasks))]
         run = Run.loads(stored).advance([load_outcome(each) for each in reversed(outcomes)], 0, 0)
         fractions.append(run.progress.fraction)
-    direct = price_case(name, **{"accuracy": {"max_seconds": 60}, **more})
+    direct = price_case(name, **more)
     assert run.result.model_dump(exclude=_TIMES) == direct.model_dump(exclude=_TIMES)
     assert fractions == sorted(fractions)
 
 
 def test_a_drawn_seed_is_returned_and_repeats_the_result():
-    first = engine.price(CASES["slides_put"]["request"])
-    assert price_case("slides_put", first.seed).price == first.price
-    assert engine.price(CASES["slides_put"]["request"]).price != first.price
+    request = CASES["slides_put"]["request"]
+    first = engine.price(request)
+    assert engine.price({**request, "seed": first.seed}).price == first.price
+    assert engine.price(request).price != first.price
 
 
 def test_state_from_another_build_is_refused():
@@ -77,7 +78,7 @@ def test_state_from_another_build_is_refused():
 def test_when_time_is_up_the_best_interval_so_far_is_returned():
     run = finish_round(finish_round(start("maxcall_d5_s100", accuracy={"abs_tolerance": 1e-4})))
     assert run.optional
-    result = run.advance([None] * run.tasks, 61, 61).result
+    result = run.advance([None] * run.tasks, 121, 121).result
     assert (result.converged, codes(result)) == (False, ["time_limit"])
     assert_holds(result, CASES["maxcall_d5_s100"]["value"], 0.02, within=0.005)
 
