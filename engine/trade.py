@@ -25,6 +25,9 @@ MOST_STEPS = 4_096
 """How fine the engine makes a grid of its own accord."""
 _FEWEST_EXERCISE_STEPS = 8  # from here on a Bermudan's shortfall falls as one over its dates
 _FEWEST_SCHEME_STEPS = 2
+# By order. Set from the true bias of random American and Heston trades.
+_DROP_SHARE = {1: 0.025, 2: 0.15}
+_ERRATIC_DROP_SHARE = 0.35
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,19 @@ class Ladder:
     """The grid whose policy is bounded: the finest, or the one that `method.steps` names."""
     order: int
     """The power of the step's length with which the bias falls."""
+
+    def allowance(self, curve: float, drop: float) -> float:
+        """For the bias that extrapolation leaves; see `Estimator.extrapolated` for the terms.
+
+        All of `curve` is left if a scheme taken for second order is first order, and less
+        otherwise. A share of `drop` is added, since `curve` vanishes when two terms cancel.
+        """
+        share = (
+            _ERRATIC_DROP_SHARE
+            if self.problems[0].dynamics.erratic and self.order > 1
+            else _DROP_SHARE[self.order]
+        )
+        return abs(curve) + share * abs(drop)
 
     @property
     def reach(self) -> float:

@@ -90,6 +90,8 @@ class Dynamics(ABC):
     """Whether a step of any length has no bias."""
     order: int = 1
     """If not, the power of the step's length with which the bias falls, on practical grids."""
+    erratic: bool = False
+    """Whether the bias may change sign, and stall, as the grid is refined."""
     gaussian: bool = True
     """Whether the next state is exactly Gaussian given the last."""
     continuous: bool = True

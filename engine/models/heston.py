@@ -55,13 +55,13 @@ class HestonDynamics(EquityDynamics):
     def __init__(self, model: Heston, clock: Clock) -> None:
         super().__init__(clock, [model.spot], model.rate, [model.dividend_yield], [model.v0])
         self.model = model
+        self.erratic = 2 * model.kappa * model.theta < model.vol_of_vol**2  # it reaches zero
         self.certain = model.v0 == 0 and model.kappa * model.theta == 0
 
     def steps_a_year(self) -> float:
         """Enough that the variance neither reverts nor explodes within a step."""
         model = self.model
-        reaches_zero = 2 * model.kappa * model.theta < model.vol_of_vol**2
-        return max(2.0, 1.5 * model.kappa, (4 if reaches_zero else 2) * model.vol_of_vol)
+        return max(2.0, 1.5 * model.kappa, (4 if self.erratic else 2) * model.vol_of_vol)
 
 
 class QuadraticExponential(HestonDynamics):

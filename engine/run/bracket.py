@@ -10,17 +10,14 @@ from engine.plan import Plan
 from engine.result import Estimate
 from engine.run.state import Attempt
 from engine.run.tally import Tally
-from engine.trade import Trade
+from engine.trade import Ladder, Trade
 
 _ROUNDING = 1e-12  # of the price: floating point
 _KERNEL_ERROR = 1e-9  # of the price: the normal tails behind a martingale's means
-# All of `curve` is allowed for: extrapolation leaves less if the bias is of the order assumed, and
-# that much if a scheme taken for second order is first order. This share of `drop`, by order, is
-# added because `curve` can vanish by chance when two terms cancel.
-_DROP_SHARE = {1: 0.025, 2: 0.15}
 _UNDERFLOW = 1e-100  # of the typical payoff: the moments of anything less would vanish
 _LEAST_SEEN = 0.2  # the share of a heavy tail's value below which a price says nothing
 _MATCHED = 0.03  # of the error without controls: what is left then comes from few paths
+_FIRM = 4.0  # standard errors, since a finer grid throws away the paths so far
 _EXERCISE_DOUBT = 0.02  # of `slope`
 
 
@@ -97,18 +94,13 @@ def _bound(
     return Estimate(value=mean, std_error=error), margin, own
 
 
-def step_allowance(curve: float, drop: float, order: int) -> float:
-    """For the time-step bias that extrapolation leaves."""
-    return abs(curve) + _DROP_SHARE[order] * abs(drop)
-
-
-def _measured_allowance(tally: Tally, order: int, doubt: float) -> float:
-    """Less what `doubt` standard errors of its evidence would explain."""
+def _step_allowance(tally: Tally, ladder: Ladder, doubt: float) -> float:
+    """For time-step bias, less what `doubt` standard errors of its evidence would explain."""
     curve, drop = (
         math.sqrt(max(tally.mean(name) ** 2 - (doubt * tally.error(name)) ** 2, 0.0))
         for name in ("curve", "drop")
     )
-    return step_allowance(curve, drop, order)
+    return ladder.allowance(curve, drop)
 
 
 def _blind_spot(trade: Trade, attempt: Attempt, tally: Tally) -> tuple[float, bool]:
@@ -157,12 +149,12 @@ def bracket(trade: Trade, plan: Plan, attempt: Attempt) -> Bracket:
     blind, uniform = _blind_spot(trade, attempt, tally)
     unseen = -math.log((1 - confidence) / 2) * blind
     below, above = math.hypot(below, unseen), math.hypot(above, unseen)
-    order = trade.ladder(attempt.fit.effort.refinement).order
-    slack = _measured_allowance(tally, order, 1.0) + rounding
+    ladder = trade.ladder(attempt.fit.effort.refinement)
+    slack = _step_allowance(tally, ladder, 1.0) + rounding
     low, high = min(lower.value - below, price) - slack, max(upper.value + above, price) + slack
     high -= min(price, 0.0)  # no value is negative, so that much was noise
     high += _beyond_reach(attempt.fit.remoteness, tally.paths) * high
-    bias = _measured_allowance(tally, order, 2.5)
+    bias = _step_allowance(tally, ladder, _FIRM)
     if "bias" in tally.names:  # the price is that of the grid that was asked for
         shift = tally.mean("bias")
         low += min(shift - tally.margin("bias", -1.0, confidence), 0.0)

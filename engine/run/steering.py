@@ -5,7 +5,7 @@ import math
 from dataclasses import replace
 
 from engine.plan import Plan
-from engine.run.bracket import Bracket, bracket, intrinsic_value, step_allowance
+from engine.run.bracket import Bracket, bracket, intrinsic_value
 from engine.run.costs import Costs
 from engine.run.fitting import first_effort
 from engine.run.source import Source
@@ -104,7 +104,7 @@ class Steering:
         fine, middle, coarse = (strategy.in_sample for strategy in fit.strategies)
         curve = fine - middle + ladder.reach * (fine - 2 * middle + coarse)
         wanted = 0.7 * self.accuracy.tolerance(max(fine, intrinsic_value(self.trade)))
-        excess = step_allowance(curve, middle - coarse, ladder.order) / max(wanted, 1e-300)
+        excess = ladder.allowance(curve, middle - coarse) / max(wanted, 1e-300)
         if excess <= 1 or fine <= 0:
             return None
         # On fine grids a large `curve` is the spline's own error, which more dates would add to.
@@ -170,7 +170,7 @@ class Steering:
 
     def finer(self, state: State, effort: Effort, excess: float) -> Round | None:
         """A fit on a finer grid, given a bias of `excess` times what is wanted."""
-        for times in (2, 1) if excess > 3 else (1,):
+        for times in (2, 1) if excess > 3 ** self.trade.ladder(0).order else (1,):
             finer = replace(effort, refinement=effort.refinement + times)
             # A spline's error grows with its dates, and must shrink with the bias.
             while effort.martingale == "spline" and finer.tier <= finer.refinement // 2:
