@@ -16,6 +16,7 @@ from engine.products.base import Contract
 from engine.products.features import Twin
 
 STATIC_CONTROLS = ("geometric", "european", "parity")
+_LIGHT_TAIL = 0.9  # the deviation of a log spot up to which samples show its square's mean
 _FURTHEST = 12.0  # deviations
 
 
@@ -52,6 +53,8 @@ def build(name: str, problem: Problem) -> Control:
     """The control of that name."""
     if name == "parity":
         return Parity(problem)
+    if name == "parity/squared":
+        return SquaredForward()
     family, _, form = name.partition("/")
     forms: dict[str, Callable[[Problem, Twin], Control]] = {
         "": TwinControl,
@@ -67,10 +70,14 @@ def variants(names: Sequence[str], problem: Problem) -> list[str]:
     contract, dynamics, found = problem.contract, problem.dynamics, list(names)
     if contract.holder_decides or not names:
         return found
-    if problem.move(0, problem.opening(1).state, np.zeros((problem.factors, 1))).conditional:
+    probe = problem.move(0, problem.opening(1).state, np.zeros((problem.factors, 1)))
+    if probe.conditional:
         found += [
             f"{n}/{form}" for n in names if n != "parity" for form in ("conditional", "forward")
         ]
+        light = np.linalg.norm(problem.outline.sds[:, 0]) < _LIGHT_TAIL
+        if probe.conditional.squared and light and "parity" in names:
+            found.append("parity/squared")
     lognormal = dynamics.gaussian and dynamics.exact
     if "geometric" in names and lognormal and not obstacle("parity", dynamics, contract):
         found.append("geometric/sum")
@@ -167,6 +174,24 @@ class ConditionalForward(ConditionalTwin):
 
     def __init__(self, problem: Problem, twin: Twin) -> None:
         super().__init__(problem, replace(twin, strike=0.0, sign=1.0, digital=False))
+
+
+class SquaredForward:
+    """A martingale like the square of the spot's mean given the variance. With `Parity`, it follows
+    the curve of a conditional price."""
+
+    mean = 1.0
+
+    def observe(self, stage: Stage, notes: list[Array]) -> None:
+        """Its log."""
+        given = stage.move.conditional
+        assert given is not None
+        assert given.squared is not None
+        notes[:] = [given.squared() + (notes[0] if notes else 0.0)]
+
+    def sample(self, draws: Array, notes: list[Array], stop: Index | None) -> Array:
+        """See `Control.sample`."""
+        return np.exp(notes[0])
 
 
 class Parity:

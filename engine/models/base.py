@@ -1,7 +1,7 @@
 """What every model offers: a state that moves one step given Gaussian draws."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple, Self
 
@@ -41,6 +41,9 @@ class Conditional(NamedTuple):
     normal: Array
     loading: float  # of the move's first shock on `normal`
     forward: Array  # the log of the spot's mean, given the past alone
+    squared: Callable[[], Array] | None = None
+    """The log of a factor with mean one that moves as the square of exp(`mean`), if one is known
+    whose products have no heavy tail."""
 
 
 @dataclass(slots=True)

@@ -86,7 +86,15 @@ class QuadraticExponential(HestonDynamics):
         centre = tilt * law.value - law.cumulant
         centre += forward - half_residual
         own = np.array([loading, -rho]) @ draws
-        given = Conditional(centre, np.sqrt(2 * half_residual), own, loading, forward)
+
+        def squared() -> Array:
+            doubled = square_root_step(
+                before, normal[1], model.kappa, model.theta, sigma, dt, 2 * tilt
+            )
+            return 2 * tilt * law.value - doubled.cumulant
+
+        own_sd = np.sqrt(2 * half_residual)
+        given = Conditional(centre, own_sd, own, loading, forward, squared if rho < 0 else None)
         np.add(centre, given.sd * own, out=moved[0])
         variance = (before + law.mean) * (dt / 2)
         np.subtract(forward, 0.5 * variance, out=mean[0])

@@ -154,7 +154,8 @@ def bracket(trade: Trade, plan: Plan, attempt: Attempt) -> Bracket:
     low, high = min(lower.value - below, price) - slack, max(upper.value + above, price) + slack
     high -= min(price, 0.0)  # no value is negative, so that much was noise
     high += _beyond_reach(attempt.fit.remoteness, tally.paths) * high
-    bias = _step_allowance(tally, ladder, _FIRM)
+    sharp = _FIRM * tally.error("curve") < trade.request.accuracy.tolerance(price)
+    bias = _step_allowance(tally, ladder, 1.0 if sharp else _FIRM)
     if "bias" in tally.names:  # the price is that of the grid that was asked for
         shift = tally.mean("bias")
         low += min(shift - tally.margin("bias", -1.0, confidence), 0.0)
