@@ -194,10 +194,10 @@ class Steering:
         self, state: State, attempt: Attempt, found: Bracket, tolerance: float
     ) -> Round | None:
         effort = attempt.fit.effort
-        if found.unseen > 0.7 * found.noise or found.rounding > tolerance:
+        tight = found.floor > 0.75 * tolerance
+        if (found.unseen > 0.7 * found.noise and not tight) or found.rounding > tolerance:
             return None
         remaining, larger = self.remaining(attempt), self._larger(state, effort)
-        tight = found.floor > 0.75 * tolerance
         if found.bias > found.gap / 2 and (tight or found.bias > 0.5 * tolerance):
             finer = self.finer(state, effort, found.bias / max(0.5 * tolerance, 1e-300))
             if finer and 2 * finer.work < remaining:
