@@ -1,9 +1,15 @@
-"""How many processes are worth starting."""
+"""How many processes are worth starting, with how many threads."""
 
 import math
 import os
 from contextlib import suppress
 from pathlib import Path
+
+ONE_THREAD = {
+    **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
+    "VECLIB_MAXIMUM_THREADS": "1",
+}
+"""Or each process starts a pool on every core. They must be set before NumPy loads."""
 
 
 def cores() -> int:

@@ -11,22 +11,21 @@ from functools import partial
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
-from service.cores import cores
+from service.cores import ONE_THREAD, cores
 from service.examples import BERMUDAN_PUT
 from service.listening import local_url, open_port
 from service.settings import Settings
 from workers import presence
-from workers.connection import StartupError, check_server
 from workers.embedded import default_memory, embedded_server
-from workers.lanes import Pool
+from workers.lanes import LANES_OF_POOL, Pool
 from workers.logs import configure_logs
+from workers.startup import StartupError, check_server, usable_url
 from workers.supervisor import Child, Supervisor
 
 log = logging.getLogger(__name__)
 
 # -P: a folder named `engine` or `service` in the current directory is not ours.
 _PYTHON = [sys.executable, "-P", "-m"]
-_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 
 
 def serve(settings: Settings) -> None:
@@ -43,12 +42,12 @@ def serve(settings: Settings) -> None:
             if not supervisor.start([embedded.child], embedded.is_up):
                 return
             settings = replace(settings, redis_url=embedded.url)
-            for pool in ("main", "express"):  # Those of a killed server would pass for ready.
+            for pool in LANES_OF_POOL:  # Those of a killed server would pass for ready.
                 presence.retire(embedded.url, pool, "")
 
         url = _checked_redis(settings)
         name, nodes = _nodes(settings, url)
-        environment = _environment(settings)
+        environment = _environment(replace(settings, redis_url=url))
         stage = [Child("API", [*_PYTHON, "service", "api"], environment), *nodes]
         log.info("starting; the first start also compiles the engine")
         if supervisor.start(stage, lambda: presence.is_present(url, name) and _answers(address)):
@@ -88,7 +87,7 @@ def _nodes(settings: Settings, url: str) -> tuple[str, list[Child]]:
     """The main pool, and one more process that keeps short jobs from waiting behind long steps."""
     name = presence.host_prefix() + secrets.token_hex(4)
     pools: dict[Pool, int] = {"main": settings.workers or cores(), "express": 1}
-    environment = _environment(replace(settings, api_keys=()))
+    environment = _environment(replace(settings, redis_url=url, api_keys=()))
     return name, [
         Child(
             f"{pool} worker",
@@ -102,14 +101,13 @@ def _nodes(settings: Settings, url: str) -> tuple[str, list[Child]]:
 
 def _environment(settings: Settings) -> dict[str, str]:
     """Settings go to children this way because their command lines are public."""
-    threads = {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
-    return {**settings.environment(), **threads, "VECLIB_MAXIMUM_THREADS": "1"}
+    return settings.environment() | ONE_THREAD
 
 
 def _redis_url(settings: Settings) -> str:
     if not settings.redis_url:
         raise StartupError("pass --redis-url or set SNELL_REDIS_URL; only `serve` has its own")
-    return settings.redis_url
+    return usable_url(settings.redis_url)
 
 
 def _checked_redis(settings: Settings) -> str:
@@ -119,7 +117,7 @@ def _checked_redis(settings: Settings) -> str:
 
 
 def _data_home() -> Path:
-    return Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share").expanduser() / "snell"
+    return Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share") / "snell"
 
 
 def _answers(address: str) -> bool:
@@ -127,7 +125,7 @@ def _answers(address: str) -> bool:
         with closing(HTTPConnection(address.removeprefix("http://"), timeout=2)) as connection:
             connection.request("GET", "/healthz")
             return connection.getresponse().status == 200
-    except (OSError, HTTPException):
+    except (OSError, HTTPException, UnicodeError):
         return False
 
 

@@ -6,7 +6,7 @@ import socket
 import time
 
 from service.settings import Settings
-from workers.connection import StartupError
+from workers.startup import StartupError
 
 _HANDOVER_SECONDS = 1.0
 """The API of a server that was just killed takes a moment to let go of the port."""

@@ -1,21 +1,15 @@
 """Reaching Redis, and telling an outage from a fault of ours."""
 
 import asyncio
-import logging
 import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import Any
 
 import redis
 import redis.asyncio
 import redis.asyncio.retry
 from redis.backoff import NoBackoff
 from redis.retry import Retry
-
-from workers.records import FORMAT
-
-log = logging.getLogger(__name__)
 
 CONNECT_SECONDS = 2.0
 PATIENCE = 2.0
@@ -29,10 +23,6 @@ class StoreUnavailable(Exception):
     """Redis is down, frozen or full; the same call may work later."""
 
 
-class StartupError(Exception):
-    """Something an operator must put right. The message is one line and holds no secret."""
-
-
 def outage(error: Exception) -> StoreUnavailable | None:
     """The outage that `error` stands for, if it is one."""
     if isinstance(error, redis.ResponseError):
@@ -43,12 +33,6 @@ def outage(error: Exception) -> StoreUnavailable | None:
     elif not isinstance(error, redis.ConnectionError | redis.TimeoutError | OSError):
         return None
     return StoreUnavailable(_NOT_ANSWERING)
-
-
-def without_secrets(text: str) -> str:
-    """Mask the password of any Redis URL in the text."""
-    text = re.sub(r"(\b(?:rediss?|unix|redis\+socket)://)\S*@", r"\1***@", text)
-    return re.sub(r"(password=)[^&\s]*", r"\1***", text)
 
 
 def connect(url: str, timeout: float = 5.0) -> redis.Redis:
@@ -105,38 +89,3 @@ class Turns:
                     raise unavailable from error
                 raise
             self._silent = False
-
-
-def check_server(url: str) -> None:
-    """Raise `StartupError` unless Snell can keep its jobs on this server."""
-    try:
-        if re.match(r"rediss?://[^/?#]*[/?#].*@", url):
-            raise ValueError("part of the password would be taken for the host, and looked up")
-        client = connect(url, CONNECT_SECONDS)
-    except (ValueError, TypeError):
-        raise StartupError(
-            "the Redis URL is not valid: write redis://[:password@]host[:port][/db], rediss://... "
-            "or unix:///path, and percent-encode the password"
-        ) from None
-    shown = without_secrets(url)
-    try:
-        with client:
-            info: Any = client.info()
-            stored: Any = client.get("snell:format")
-            if stored is None:
-                client.set("snell:format", FORMAT, nx=True)
-    except redis.AuthenticationError:
-        raise StartupError(f"Redis at {shown} refused the password, or wants one") from None
-    except (redis.RedisError, OSError, TypeError) as error:
-        raise StartupError(f"cannot reach Redis at {shown}: {error}") from None
-
-    if int(str(info["redis_version"]).split(".")[0]) < 7 or info.get("cluster_enabled"):
-        raise StartupError(f"Redis at {shown} must be version 7 or later, and not in cluster mode")
-    if int(stored or FORMAT) > FORMAT:
-        raise StartupError(
-            f"Redis at {shown} holds jobs in format {int(stored)}, from a later release of Snell"
-        )
-    if not info.get("aof_enabled"):
-        log.warning("Redis has no append-only file, so it will lose jobs if it restarts")
-    if info.get("maxmemory") and info.get("maxmemory_policy") != "noeviction":
-        log.warning("Redis may evict jobs: set its maxmemory-policy to noeviction")

@@ -13,7 +13,8 @@ from pathlib import Path
 
 import redis
 
-from workers.connection import StartupError, connect
+from workers.connection import connect
+from workers.startup import StartupError
 from workers.supervisor import Child
 
 _USABLE_SOCKET = re.compile(r"[\w/.-]{1,100}", re.ASCII)
@@ -42,7 +43,10 @@ class Embedded:
 def embedded_server(data_dir: Path, max_bytes: int) -> Iterator[Embedded]:
     """Take sole use of the data folder, and describe the server that goes with it."""
     binary = _binary()
-    folder = data_dir.expanduser().absolute() / "valkey"
+    try:
+        folder = data_dir.expanduser().absolute() / "valkey"
+    except RuntimeError:
+        raise StartupError(f"cannot find the home folder in {data_dir}; pass --data-dir") from None
     with ExitStack() as held:
         try:
             folder.mkdir(parents=True, exist_ok=True)

@@ -2,12 +2,17 @@
 
 import json
 import logging
+import re
 import sys
 from datetime import UTC, datetime
 
-from workers.connection import without_secrets
-
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message", "data"}
+
+
+def without_secrets(text: str) -> str:
+    """Mask the password of any Redis URL in the text."""
+    text = re.sub(r"(\b(?:rediss?|unix|redis\+socket)://)\S*@", r"\1***@", text)
+    return re.sub(r"(password=)[^&\s]*", r"\1***", text)
 
 
 class JsonFormatter(logging.Formatter):

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Self
 
-from workers.connection import StartupError
+from workers.startup import StartupError
 
 log = logging.getLogger(__name__)
 

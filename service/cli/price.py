@@ -11,6 +11,7 @@ from typing import Any
 
 from service.books.options import HELP, Options
 from service.cli.pricer import INVALID, UNPRICED, Failed, Pricer
+from service.cores import ONE_THREAD
 from service.settings import variable
 
 _EPILOG = """\
@@ -58,9 +59,7 @@ def _one_of(*choices: str) -> dict[str, Any]:
 
 
 def _run(flags: argparse.Namespace) -> int:
-    # One thread for each process, which must be said before NumPy loads.
-    for library in ("OMP", "OPENBLAS", "MKL"):
-        os.environ[f"{library}_NUM_THREADS"] = "1"
+    os.environ.update(ONE_THREAD)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if not (flags.json or flags.csv):
         flags.json, flags.csv = _is_on("json"), _is_on("csv") and not _is_on("json")

@@ -33,8 +33,8 @@ def _run(role: str, flags: argparse.Namespace) -> int:
         return _refuse(role, str(error), 2)
 
     from service import launch
-    from workers.connection import StartupError
     from workers.logs import configure_logs
+    from workers.startup import StartupError
 
     configure_logs(role, settings.log_level)
     try:

@@ -80,14 +80,25 @@ def test_a_wrong_or_unescaped_password(deployment):
     assert "percent-encode" in line
 
 
-def test_a_role_without_a_redis():
-    assert "--redis-url" in reason(run_snell("worker"))
+@pytest.mark.parametrize("command", ["worker", "health worker"])
+def test_a_missing_or_malformed_redis_url(command):
+    assert "--redis-url" in reason(run_snell(*command.split()))
+    assert "not valid" in reason(run_snell(*command.split(), redis_url="127.0.0.1"))
+
+
+def test_options_that_other_programs_put_in_a_redis_url_do_no_harm(deployment):
+    url = f"{deployment.redis().url}?decode_responses=True&encoding=utf-16"
+    server = deployment.serve(redis_url=url, workers=1).wait_until()
+    assert digits(server.price(tiny(seed=1))) == undisturbed(tiny(seed=1))
+    warned = [record["options"] for record in server.records if "options" in record]
+    assert warned == [["decode_responses", "encoding"]]
 
 
 def test_a_data_folder_that_cannot_be_made(tmp_path):
     (tmp_path / "file").touch()
     line = reason(run_snell("serve", port=0, data_dir=tmp_path / "file" / "data"))
     assert "cannot use the data folder" in line
+    assert "home folder" in reason(run_snell("serve", port=0, data_dir="~no-such-user/data"))
 
 
 def test_ctrl_c_leaves_no_process_even_with_an_awkward_data_folder(deployment):

@@ -12,7 +12,7 @@ from service.listening import open_port
 from service.settings import Settings
 from tests.deployment import Deployment, eventually
 from tests.trades import tiny
-from workers.connection import StartupError
+from workers.startup import StartupError
 
 ANN, BOB = ({"Authorization": f"Bearer {key}"} for key in ("ann-s3cret", "bob-s3cret"))
 

@@ -3,11 +3,13 @@ import json
 import logging
 
 import pytest
+from redis.connection import parse_url
 
 from workers.celery_app import broker_settings
-from workers.connection import StartupError, StoreUnavailable, Turns, check_server
-from workers.logs import JsonFormatter
+from workers.connection import StoreUnavailable, Turns
+from workers.logs import JsonFormatter, without_secrets
 from workers.records import FORMAT
+from workers.startup import StartupError, check_server, usable_url
 
 
 @pytest.mark.parametrize(
@@ -37,6 +39,25 @@ def test_logs_hold_no_password(url):
 )
 def test_celery_reaches_the_same_server(url, broker):
     assert broker_settings(url) == {"broker_url": broker}
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "redis://:open sesame@cache",
+        "REDIS://:sesame@cache",
+        "unix:///run/redis.sock?password=open sesame",
+    ],
+)
+def test_a_password_is_kept_and_masked_however_the_url_is_spelt(url):
+    usable = usable_url(url)
+    assert (parse_url(usable), usable_url(usable)) == (parse_url(url), usable)
+    assert "sesame" not in without_secrets(usable)
+
+
+def test_celery_uses_tls_however_the_scheme_is_spelt():
+    settings = broker_settings(usable_url("REDISS://cache?ssl_ca_certs=/etc/my ca.pem"))
+    assert settings["broker_use_ssl"]["ssl_ca_certs"] == "/etc/my ca.pem"
 
 
 def test_a_store_from_a_later_release_is_refused(rig):
