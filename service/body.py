@@ -29,13 +29,23 @@ async def read_body(
             async with asyncio.timeout(_IDLE_SECONDS):
                 chunks.append(await anext(stream))
         except StopAsyncIteration:
-            return b"".join(chunks)
+            return _unless_form(request, b"".join(chunks))
         except TimeoutError:
             raise Problem(408, f"No more of the body came for {_IDLE_SECONDS:g} s.") from None
         except ClientDisconnect:
             raise Problem(400, "The connection closed before the body ended.") from None
         received += len(chunks[-1])
     raise over_limit(413, limit, f"The body is larger than {most} bytes.")
+
+
+def media_type(request: Request) -> str:
+    return request.headers.get("content-type", "").partition(";")[0].strip().lower()
+
+
+def _unless_form(request: Request, content: bytes) -> bytes:
+    if media_type(request).startswith("multipart/") and content.lstrip().startswith(b"--"):
+        raise Problem(415, "Send the file as the body itself: with curl, --data-binary @FILE.")
+    return content
 
 
 def parse_json(content: bytes, settings: Settings) -> Any:

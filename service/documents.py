@@ -10,6 +10,7 @@ from engine.errors import refuse
 
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+(?:"|\\?\Z)', re.DOTALL)
 _NOT_BRACKET = re.compile(r"[^\[\]{}]+")
+_DEPTH = {"[": 1, "{": 1, "]": -1, "}": -1}
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 _LONGEST_INTEGER = 300
@@ -75,7 +76,9 @@ def decode_json(content: bytes, max_nesting: int = 32) -> Any:
     return document
 
 
-_DEPTH = {"[": 1, "{": 1, "]": -1, "}": -1}
+def pointer_to(*steps: str | int) -> str:
+    """The JSON pointer (RFC 6901) of a path."""
+    return "".join("/" + str(step).replace("~", "~0").replace("/", "~1") for step in steps)
 
 
 def _decode_text(content: bytes) -> str:
@@ -103,4 +106,4 @@ def _refuse_first_fault(value: Any, pointer: str) -> None:
     if isinstance(value, dict):
         for key, item in value.items():
             _refuse_first_fault(key, pointer)
-            _refuse_first_fault(item, f"{pointer}/{key.replace('~', '~0').replace('/', '~1')}")
+            _refuse_first_fault(item, pointer + pointer_to(key))

@@ -29,16 +29,21 @@ class Waits:
         self.closing = False
 
     @contextmanager
-    def watch(self, id: str, *, progress: bool = False) -> Iterator[asyncio.Event]:
-        """`Events.watch`, or 429 if too many are open."""
+    def place(self) -> Iterator[None]:
+        """Count as an open wait, or raise 429 if there are too many."""
         if self.open >= self._most:
             raise over_limit(429, "max_waits", f"{self._most} waits are open already.")
         self.open += 1
         try:
-            with self._events.watch(id, progress=progress) as changed:
-                yield changed
+            yield
         finally:
             self.open -= 1
+
+    @contextmanager
+    def watch(self, id: str, *, progress: bool = False) -> Iterator[asyncio.Event]:
+        """`Events.watch`, in a `place`."""
+        with self.place(), self._events.watch(id, progress=progress) as changed:
+            yield changed
 
     async def until_ended(
         self,

@@ -4,23 +4,14 @@ import time
 from functools import cache
 
 import engine
+from service.examples import BERMUDAN_PUT
 
 _CALL = {
     "model": {"type": "black_scholes", "spot": 100, "volatility": 0.2, "rate": 0.05},
     "product": {"type": "vanilla", "right": "call", "strike": 100, "maturity": 1},
     "method": {"preset": "plain"},
 }
-_PUT = {
-    "model": {"type": "black_scholes", "spot": 36, "volatility": 0.2, "rate": 0.06},
-    "product": {
-        "type": "vanilla",
-        "right": "put",
-        "strike": 40,
-        "maturity": 1,
-        "exercise": {"style": "bermudan", "dates": 50},
-    },
-    "method": {"preset": "plain", "training_paths": 8192},
-}
+_PUT = {**BERMUDAN_PUT, "method": {"preset": "plain", "training_paths": 8192}}
 
 
 def tiny(**changes):

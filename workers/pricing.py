@@ -7,7 +7,8 @@ jobs are a single step. A costly round is stored and cut into slices for any wor
 import json
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Callable
+from contextlib import suppress
 
 from engine.codec import StaleState
 from engine.errors import PricingError, RequestError
@@ -37,7 +38,7 @@ _MOST_RESTARTS = 2
 _CACHED_RUNS = 4
 
 
-class _OutOfTime(Exception):
+class OutOfTime(Exception):
     """The job's budget ran out in a round that may be cut short."""
 
 
@@ -146,20 +147,22 @@ def slice_width(tasks: int, work: float, workers: int, busy: int = 1) -> int:
     return tasks if work <= seconds else max(int(tasks * seconds / work), 1)
 
 
-def _execute(run: Run, indices: Iterable[int], step: Step, lease: Lease) -> dict[int, Outcome]:
-    """The outcomes by index, less those for which an optional round had no time."""
+def execute_tasks(run: Run, indices: range, pulse: Callable[[], None]) -> dict[int, Outcome]:
+    """The outcomes by index, of the tasks that were done before `pulse` raised `OutOfTime`."""
+    done = {}
+    with suppress(OutOfTime):
+        for index in indices:
+            pulse()
+            done[index] = run.execute(index, pulse)
+    return done
+
+
+def _execute(run: Run, indices: range, step: Step, lease: Lease) -> dict[int, Outcome]:
     allowed = step.budget - step.seconds + (0 if run.optional else step.limits.seconds)
 
     def pulse() -> None:
         lease.check()
         if lease.has_taken(allowed):
-            raise _OutOfTime if run.optional else _Overdue
+            raise OutOfTime if run.optional else _Overdue
 
-    done: dict[int, Outcome] = {}
-    try:
-        for index in indices:
-            pulse()
-            done[index] = run.execute(index, pulse)
-    except _OutOfTime:
-        pass
-    return done
+    return execute_tasks(run, indices, pulse)

@@ -95,12 +95,12 @@ class Job:
         }
         phase = b"training" if self.started_at else b"queued"
         return b'%s,"progress":%s,"result":%s,"error":%s,"request":%s,%s' % (
-            _compact(first)[:-1],
+            compact(first)[:-1],
             self.progress or _NO_PROGRESS % phase,
             self.result or b"null",
             self.error or b"null",
             self.request,
-            _compact(last)[1:],
+            compact(last)[1:],
         )
 
 
@@ -146,7 +146,7 @@ _NO_PROGRESS = b'{"phase":"%s","fraction":0.0,"paths":0,"price":null,"interval":
 _ENCODER = json.JSONEncoder(separators=(",", ":"))
 
 
-def _compact(document: object) -> bytes:
+def compact(document: object) -> bytes:
     return _ENCODER.encode(document).encode()
 
 

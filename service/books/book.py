@@ -11,6 +11,7 @@ from service.books.options import DecimalMark
 MOST_ROWS = 10_000
 FORMAT = 1
 """Written into every stored book. A release must go on reading all earlier formats."""
+RISK_MEASURES = ("value_at_risk", "expected_shortfall")
 _LONGEST_QUOTE = 60
 
 
@@ -93,9 +94,6 @@ class Book:
         if with_rows:
             values["rows"] = [Row(*row) for row in json.loads(rows)]
         return cls(**values)
-
-
-RISK_MEASURES = ("value_at_risk", "expected_shortfall")
 
 
 def describe(faults: Iterable[Fault]) -> str:

@@ -10,6 +10,7 @@ from engine.request import Request, parse_request
 from service.books.book import MOST_ROWS, Book, BookError, Fault, Row, TooManyRows
 from service.books.options import Options
 from service.books.sheet import Sheet
+from service.documents import pointer_to
 
 _SNIFFED_BYTES = 4096
 
@@ -38,8 +39,7 @@ class _Listing:
             detail = 'A book in JSON is an object such as {"requests": [...]}'
             raise BookError(Fault(pointer="/requests", detail=detail))
         if unknown := [name for name in document if name != "requests"]:
-            pointer = "/" + unknown[0].replace("~", "~0").replace("/", "~1")
-            raise BookError(Fault(pointer=pointer, detail="Unknown field"))
+            raise BookError(Fault(pointer=pointer_to(unknown[0]), detail="Unknown field"))
         self._requests = document["requests"]
         if not isinstance(self._requests, list) or not self._requests:
             detail = "Input should be a list of at least one request"

@@ -2,13 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, get_args
 
 from engine.settings import Greek
 from service.books.book import RISK_MEASURES, Book, Row, describe
 from service.books.numbers import read_numeral
-from workers.records import Job, Status
+from workers.records import STATUSES, Group, Job, compact
 
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 # Any spreadsheet's delimiter is quoted, in case the file is opened with another than its own.
@@ -26,25 +27,16 @@ def pair(rows: Iterable[Row], jobs: Iterable[Job]) -> list[Line]:
     return [(row, None if row.faults else next(remaining)) for row in rows]
 
 
-def status_of(counts: Mapping[Status, int], refused: int, *, cancelled: bool = False) -> Status:
-    """Of a batch. `counts` take in the `refused` rows as failed."""
-    if counts["queued"] + counts["running"]:
-        return "queued" if counts["queued"] + refused == sum(counts.values()) else "running"
-    if cancelled:
-        return "cancelled"
-    return "succeeded" if counts["succeeded"] else "failed"
-
-
-def as_json(head: Mapping[str, object], book: Book, lines: Iterable[Line]) -> bytes:
-    """The batch: `head`, then the book's warnings and its jobs."""
+def as_json(group: Group, book: Book, lines: Sequence[Line]) -> bytes:
+    """The batch, with the jobs of `lines`."""
     headers = _headers(book, ())
     entries = []
     for row, job in lines:
         label = None if book.label is None else row.cells[book.label] or None
         carried = {headers[index]: row.cells[index] for index in book.carried}
-        own = _compact({"row": row.number, "label": label, "carried": carried})
+        own = compact({"row": row.number, "label": label, "carried": carried})
         entries.append(own[:-1] + b"," + (job.to_json() if job else _refusal(row))[1:])
-    start = _compact({**head, "warnings": book.warnings})[:-1]
+    start = compact({**_head(group, book, lines), "warnings": book.warnings})[:-1]
     return b'%s,"jobs":[%s]}' % (start, b",".join(entries))
 
 
@@ -58,6 +50,22 @@ def as_csv(book: Book, lines: Iterable[Line], *, like_input: bool = False) -> by
     )
     # Without a byte-order mark Excel takes UTF-8 for the local code page.
     return text.encode("utf-8-sig" if like_input and not text.isascii() else "utf-8")
+
+
+def _head(group: Group, book: Book, lines: Sequence[Line]) -> dict[str, object]:
+    # The jobs were read after the group. Where all are shown, the counts agree with them.
+    shown = Counter(job.status for _, job in lines if job)
+    tally = shown if shown.total() == group.size else group.counts
+    counts = {status: tally[status] for status in STATUSES}
+    counts["failed"] += book.refused
+    if not group.ended:
+        status = "queued" if counts["queued"] == group.size else "running"
+    elif group.cancelled:
+        status = "cancelled"
+    else:
+        status = "succeeded" if counts["succeeded"] else "failed"
+    times = {"created_at": group.created_at, "finished_at": group.finished_at}
+    return {"id": group.id, "status": status, "counts": counts, **times}
 
 
 def _table(book: Book, lines: Iterable[Line], mark: str) -> Iterator[list[str]]:
@@ -120,8 +128,4 @@ def _quote(cell: str, delimiter: str) -> str:
 def _refusal(row: Row) -> bytes:
     """A bad row in the shape of a failed job."""
     error = {"code": "invalid_row", "detail": describe(row.faults), "errors": row.faults}
-    return _compact({"id": None, "status": "failed", "error": error, "attempts": 0, **_NO_JOB})
-
-
-def _compact(document: object) -> bytes:
-    return json.dumps(document, separators=(",", ":")).encode()
+    return compact({"id": None, "status": "failed", "error": error, "attempts": 0, **_NO_JOB})

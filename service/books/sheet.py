@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from engine.errors import FieldError, RequestError
+from engine.errors import FieldError, RequestError, refuse
 from service.books import fields
 from service.books.book import Book, Fault, Notice, Row, quoted
 from service.books.cells import CellReader, choice, settled
@@ -13,6 +13,7 @@ from service.books.encodings import decode
 from service.books.fields import Kinds, Path
 from service.books.options import Options, advice
 from service.books.table import read_table
+from service.documents import pointer_to
 
 _DEFAULT_KINDS = {"model": "black_scholes", "product": "vanilla"}
 _MOST_FAULTS = 20
@@ -97,9 +98,9 @@ class Sheet:
 
     def _read(self, row: Row, kinds: Kinds) -> dict[Path, object]:
         """The row's values. What cannot be read is added to its faults."""
-        values: dict[Path, object] = {(union, "type"): kind for union, kind in sorted(kinds)}
         if row.faults:
             return {}
+        values: dict[Path, object] = {(union, "type"): kind for union, kind in sorted(kinds)}
         for path, index in self._filled.items():
             if not (text := row.cells[index]):
                 continue
@@ -108,7 +109,7 @@ class Sheet:
             try:
                 values[path] = self._cells.read(text, shape, place, column.percent)
             except ValueError as error:
-                row.faults.extend(self.locate(row, [FieldError(_pointer(path), str(error))]))
+                row.faults.extend(self.locate(row, [FieldError(pointer_to(*path), str(error))]))
                 if len(row.faults) == _MOST_FAULTS:
                     break
         return {} if row.faults else values
@@ -126,7 +127,7 @@ def _request(values: dict[Path, object]) -> object:
             branch = branch.setdefault(step, _Branch())
             if not isinstance(branch, _Branch):
                 detail = "Another column already gives the whole of this field"
-                raise RequestError([FieldError(_pointer(path), detail)])
+                raise refuse(pointer_to(*path), detail)
         branch[path[-1]] = value
     return _joined(root, ())
 
@@ -139,9 +140,5 @@ def _joined(value: object, path: Path) -> object:
         return parts
     if set(parts) != set(range(len(parts))):
         detail = "The entries of a list must be numbered from 0, with none left empty"
-        raise RequestError([FieldError(_pointer(path), detail)])
+        raise refuse(pointer_to(*path), detail)
     return [parts[index] for index in range(len(parts))]
-
-
-def _pointer(path: Path) -> str:
-    return "".join(f"/{step}" for step in path)

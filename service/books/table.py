@@ -19,6 +19,7 @@ _HEADER_WITHIN = 50
 """Rows that are not empty."""
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[ \t,;]*(?:\r\n|\r|\n)', re.I)
 _SPACE = " \t\r\n\v\f\xa0\u2007\u2009\u200b\u202f\u3000\ufeff\x1a\x00"
+_OPEN_QUOTE = "A quote opens a cell and is not closed, so the cell swallows the rows after it"
 _END = "\ud800"
 """No decoded file holds it. If it does not come out as a row, a quote was left open."""
 
@@ -118,9 +119,6 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     except csv.Error:
         detail = f"A cell is longer than {csv.field_size_limit():,} characters. Is a quote open?"
         raise BookError(Fault(pointer="", row=number + 1, detail=detail)) from None
-
-
-_OPEN_QUOTE = "A quote opens a cell and is not closed, so the cell swallows the rows after it"
 
 
 def _damage(cells: list[str], header: list[str], usual: int, delimiter: str) -> str | None:

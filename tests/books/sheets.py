@@ -16,6 +16,7 @@ PUT = {
     "rate": "0.06",
 }
 QUICK = {"accuracy.paths": "1000", "method.preset": "plain"}
+SEEDED = PUT | QUICK | {"seed": "1"}
 
 
 def sheet(*changes, delimiter=",", base=PUT):

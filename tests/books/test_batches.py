@@ -8,12 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from service.books.schemas import Batch
-from tests.books.sheets import PUT, QUICK, sheet
+from tests.books.sheets import SEEDED, sheet
 from tests.deployment import Deployment, eventually
 from tests.trades import digits, endless, tiny, undisturbed
 
 CSV = {"Accept": "text/csv"}
-SEEDED = PUT | QUICK | {"seed": "1"}
 
 
 def post(api, book, headers=None, **params):
@@ -170,8 +169,16 @@ def test_json_that_is_not_a_book_is_refused(server, body, pointer):
     assert (reply.status_code, reply.json()["errors"][0]["pointer"]) == (422, pointer)
 
 
-def test_a_form_upload_is_told_how_to_send_the_file(server):
-    reply = server.client.post("/v1/batches", files={"file": sheet()})
+def test_warnings_in_any_script_fit_a_proxys_buffer_for_headers(server):
+    columns = {f"{'取引📈' * 15}{n}": "1" for n in range(40)}
+    header = post(server, sheet(columns, base=SEEDED), CSV, wait=60).headers["Snell-Warnings"]
+    assert len(header) < 2048
+    assert json.loads(header).startswith(f'The column "{next(iter(columns))}"')
+
+
+@pytest.mark.parametrize("route", ["/v1/batches", "/v1/jobs"])
+def test_a_form_upload_is_told_how_to_send_the_file(server, route):
+    reply = server.client.post(route, files={"file": sheet()})
     assert (reply.status_code, "--data-binary" in reply.json()["detail"]) == (415, True)
 
 

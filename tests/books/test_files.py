@@ -12,6 +12,7 @@ from service.books.book import MOST_ROWS, Book, BookError
 from service.books.reading import is_json
 from service.books.results import as_csv, as_json
 from tests.books.sheets import read, refusal, requests, row_faults, sheet
+from workers.records import Group
 
 CLEAN = """\
 label,right,style,dates,spot,strike,maturity,volatility,rate,valuation_date
@@ -160,6 +161,7 @@ def test_a_book_stored_in_format_1_still_opens():
         Book.loads(stored.replace(b'"format": 1', b'"format": 2'))
 
 
+NO_JOBS = Group("id", 0, {}, "", "", cancelled=False)
 PIECES = [*',;\t"\n\r.%-[]{}|0159 ', "1e999", "\x00", "é", "03/04/31", "model.", "spot", "put"]
 EDITS = st.tuples(st.integers(0, len(CLEAN)), st.integers(0, 6), st.sampled_from(PIECES))
 
@@ -175,5 +177,5 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(text, edits):
         return
     assert len(found) + book.refused == len(book.rows)
     bad = [(row, None) for row in Book.loads(book.dumps()).rows if row.faults]
-    assert len(json.loads(as_json({}, book, bad))["jobs"]) == book.refused
+    assert len(json.loads(as_json(NO_JOBS, book, bad))["jobs"]) == book.refused
     assert as_csv(book, bad).count(b",failed,") >= book.refused

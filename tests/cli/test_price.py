@@ -8,18 +8,18 @@ import re
 import signal
 import subprocess
 import sys
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import psutil
 import pytest
 
+from engine.run import Run
 from service.cli.main import main
-from tests.books.sheets import PUT, QUICK, sheet
+from tests.books.sheets import SEEDED, sheet
 from tests.deployment import SNELL, Program, environment, eventually, free_port, is_alive, run_snell
 from tests.trades import bermudan, digits, endless, tiny, undisturbed
-
-SEEDED = PUT | QUICK | {"seed": "1"}
 
 
 @pytest.fixture
@@ -154,6 +154,35 @@ def test_one_trade_spreads_over_processes_with_a_bar_and_the_same_digits(tmp_pat
         result = json.loads(process.stdout.read())
     assert (most, bool(re.search(rb"\d%.*valuation: 4\.4", drawn))) == (3, True), drawn
     assert digits(result) == undisturbed(request)
+
+
+def test_a_trade_that_kills_its_process_fails_alone(snell, monkeypatch):
+    start = Run.start
+
+    def deadly(request, *limits):
+        if request.label == "deadly":
+            os.kill(os.getpid(), signal.SIGKILL)
+        return start(request, *limits)
+
+    monkeypatch.setattr(Run, "start", deadly)
+    book = [tiny(seed=n, label="deadly" if n in (2, 5) else "sound") for n in range(8)]
+    status, out, err = snell({"requests": book}, "--json", "--workers", "2")
+    assert (status, "Priced 6 of 8" in err) == (1, True), err
+    for request, job in zip(book, json.loads(out)["jobs"], strict=True):
+        if request["label"] == "deadly":
+            assert job["error"]["code"] == "worker_lost"
+        else:
+            assert digits(job["result"]) == undisturbed(request)
+
+
+@pytest.mark.parametrize("flags", [[], ["--csv"]], ids=["request", "book"])
+@pytest.mark.parametrize(
+    ("error", "words"), [(MemoryError, "not enough memory"), (BrokenProcessPool, "process died")]
+)
+def test_a_lone_trade_that_fails_is_given_its_cause(snell, monkeypatch, flags, error, words):
+    monkeypatch.setattr("service.cli.local.spread", Mock(side_effect=error))
+    status, _, err = snell(tiny(), *flags)
+    assert (status, words in err) == (1, True), err
 
 
 def start(deployment, content, *flags, **settings):

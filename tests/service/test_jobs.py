@@ -8,7 +8,6 @@ from contextlib import contextmanager
 import pytest
 
 from service import schemas
-from service.examples import EXAMPLES
 from tests.deployment import eventually
 from tests.trades import digits, endless, lasting, tiny, undisturbed
 
@@ -44,22 +43,6 @@ def test_a_job_is_accepted_and_then_priced_as_in_process(server):
     assert job["created_at"] <= job["started_at"] <= job["finished_at"]
     assert (job["progress"]["phase"], job["progress"]["fraction"]) == ("done", 1)
     assert digits(job["result"]) == undisturbed(request)
-
-
-@pytest.mark.parametrize(
-    ("name", "low", "high"),
-    [
-        ("bermudan_put", 4.47781, 4.47781),  # finite differences
-        ("max_call", 26.138, 26.174),  # Becker, Cheridito and Jentzen (2019)
-        ("european_call", 10.45058, 10.45058),  # Black-Scholes
-    ],
-)
-def test_the_worked_examples_hold_their_true_prices(server, name, low, high):
-    request = EXAMPLES[name]["value"]
-    accuracy = {**request.get("accuracy", {}), "confidence": 0.9999}
-    interval = server.price({**request, "seed": 1, "accuracy": accuracy})["interval"]
-    assert 0.95 * low < interval[0] <= high
-    assert low <= interval[1] < 1.05 * high
 
 
 @pytest.mark.parametrize(

@@ -92,11 +92,7 @@ local function set_status(id, group, from, to)
   local key = group_key(group)
   redis.call('HINCRBY', key, from, -1)
   redis.call('HINCRBY', key, to, 1)
-  if number(key, 'queued') + number(key, 'running') == 0 then
-    end_group(group)
-  else
-    announce(group, 'progress')
-  end
+  if number(key, 'queued') + number(key, 'running') == 0 then end_group(group) end
 end
 
 -- The only way a job ends, so it ends once.
