@@ -20,7 +20,9 @@ WAIT = {"wait": 30}  # The server answers as soon as the job ends, or after this
 
 def send(client: httpx.Client, method: str, path: str, **options: Any) -> Any:
     """The reply's JSON. Failures that may pass are tried again, after ever longer pauses."""
+    pause = 0.0
     for attempt in range(ATTEMPTS):
+        time.sleep(pause)
         pause = 0.25 * 2**attempt
         try:
             reply = client.request(method, path, **options)
@@ -34,7 +36,6 @@ def send(client: httpx.Client, method: str, path: str, **options: Any) -> Any:
                 break
             if (asked := reply.headers.get("Retry-After", "")).isdigit():
                 pause = max(pause, int(asked))
-        time.sleep(pause)
     raise RuntimeError(reason)
 
 
@@ -62,7 +63,9 @@ def main(file: str) -> None:
 
 
 if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
     try:
-        main(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__)
+        main(sys.argv[1])
     except RuntimeError as error:
         sys.exit(str(error))

@@ -8,7 +8,7 @@
 set -eu
 file=${1:?usage: client.sh FILE}
 case $file in
-    *.csv) route=batches type=text/csv ;;
+    *.[cC][sS][vV]) route=batches type=text/csv ;;
     *) route=jobs type=application/json ;;
 esac
 reply=$(mktemp)

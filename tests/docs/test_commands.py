@@ -93,11 +93,9 @@ class Reader:
         self.ran += 1
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/books.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/api.md", "docs/books.md"])
 def test_the_commands_on_a_page_work(deployment, server, name):
     page = (ROOT / name).read_text(encoding="utf-8")
-    if "```" not in page:
-        pytest.skip(f"{name} shows no command")
     reader = Reader(deployment, server)
     reader.follow(page)
     assert reader.ran, "no block marked sh, bash, console or python was run"
