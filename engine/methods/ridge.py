@@ -23,6 +23,9 @@ _HIGHEST_DEGREE = 9.0
 _SPREAD = 1.6  # deviations that a coordinate's unit stands for
 _LIMIT = 1.8  # units within which it is kept, so that no polynomial explodes on a stray path
 _PRIOR = 0.005
+# The edge's predictors are nearly collinear. Unshrunk, it swings wildly away from the boundary,
+# which puts jumps in the martingale and noise in the Greeks.
+_EDGE_SHRINKAGE = 0.01
 
 
 @dataclass(slots=True)
@@ -177,4 +180,4 @@ def fit_edge(
         equations.add(rows * weight[kept], shock[kept] * weight[kept])
     if equations is None or equations.paths < 3 * len(equations.moment):
         return None
-    return equations.solve(0.0, 1e-9)
+    return equations.solve(0.0, _EDGE_SHRINKAGE)
