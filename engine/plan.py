@@ -6,6 +6,7 @@ What stays `auto` here is settled by a pilot run when the method is fitted.
 from dataclasses import dataclass
 
 from engine.errors import refuse
+from engine.methods.array_rqmc import default_sort
 from engine.methods.bases import MOST_FUNCTIONS, function_count
 from engine.methods.controls import STATIC_CONTROLS, obstacle
 from engine.methods.likelihood import has_density
@@ -69,7 +70,7 @@ def make_plan(trade: Trade) -> Plan:
     plan = Plan(
         sampler=sampler,
         construction=construction,
-        sort=method.sort,
+        sort=default_sort(probe) if method.sort == "auto" else method.sort,
         may_be_even=sampler == "pseudo"
         and method.preset == method.sampler == method.construction == "auto",
         antithetic=mirrored if method.antithetic == "auto" else method.antithetic,

@@ -1,14 +1,15 @@
 """A request resolved against its clock: the dynamics, the contract and their time grids."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from engine.arrays import Index
+from engine.arrays import Array, Index
 from engine.clock import Clock
 from engine.errors import refuse
 from engine.limits import Limits
@@ -18,6 +19,8 @@ from engine.products.base import Contract
 
 if TYPE_CHECKING:
     from engine.request import Request
+
+Value = TypeVar("Value", float, Array)
 
 SPLITS = (4, 2, 1)
 """Into how many parts the coupled grids cut each step of the coarsest."""
@@ -41,7 +44,7 @@ class Ladder:
     """The power of the step's length with which the bias falls."""
 
     def allowance(self, curve: float, drop: float) -> float:
-        """For the bias that extrapolation leaves; see `Estimator.extrapolated` for the terms.
+        """For the bias that extrapolation leaves; see `extrapolated` for the terms.
 
         All of `curve` is left if a scheme taken for second order is first order, and less
         otherwise. A share of `drop` is added, since `curve` vanishes when two terms cancel.
@@ -57,6 +60,21 @@ class Ladder:
     def reach(self) -> float:
         """How far Richardson's extrapolation goes past a grid, over its distance from the next."""
         return 1 / float(2**self.order - 1)
+
+    def extrapolated(self, values: Sequence[Value]) -> dict[str, Value]:
+        """`slope` is what extrapolating from the two finest grids adds to the finest, `drop`
+        how the two coarsest differ, and `curve` how far apart the two extrapolations land."""
+        if len(values) == 1:
+            return {"value": values[0]}
+        fine, middle, coarse = values
+        reach = self.reach
+        slope = reach * (fine - middle)
+        limit = fine + slope
+        drop = middle - coarse
+        columns = {"slope": slope, "drop": drop, "curve": limit - middle - reach * drop}
+        if self.priced:
+            return {"value": coarse, "bias": limit - coarse, **columns}
+        return {"value": limit, **columns}
 
     @cached_property
     def starts(self) -> list[Index]:
@@ -77,7 +95,7 @@ class Trade:
     """Raises `RequestError` for whatever no single field shows."""
 
     def __init__(self, request: "Request", limits: Limits) -> None:
-        self.request, self.limits = request, limits
+        self.request, self.limits, self.seed = request, limits, request.seed or 0
         if request.model.assets > limits.assets:
             raise refuse("/model/spot", f"The limit is {limits.assets} assets", "assets")
         if request.valuation_date is None and request.day_count != "act/365":

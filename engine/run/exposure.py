@@ -8,15 +8,15 @@ import numpy as np
 from engine.arrays import Array
 from engine.methods import spline
 from engine.methods.risk import RealWorld, steps_until, tail_measures, wealth
-from engine.methods.strategy import Pulse
+from engine.methods.strategy import Pulse, Strategy
 from engine.plan import Plan
 from engine.run.bracket import intrinsic_value
-from engine.run.costs import Costs, block_paths
+from engine.run.costs import Costs, block_paths, knots
 from engine.run.fitting import fit_strategy
 from engine.run.source import RISK
 from engine.run.state import Batch, Effort, Fit, Round
 from engine.run.tally import Tally
-from engine.sampling.sampler import Design, Sampler
+from engine.sampling.sampler import Design, Sampler, Stream
 from engine.trade import Trade
 
 _REPLICATES = 12
@@ -43,6 +43,7 @@ class Exposure:
         self.scenarios = 1 << math.ceil(
             math.log2(max(_TAIL_SCENARIOS / (1 - self.risk.level), 4_096))
         )
+        self._spline: Strategy | None = None
 
     def round(self) -> Round:
         """All the replicates."""
@@ -60,17 +61,25 @@ class Exposure:
         shift *= _SPREAD / (np.linalg.norm(shift) or 1.0)
         return np.multiply.outer([0, 1, 0, -1], shift)
 
+    def _strategy(self, stream: Stream, pulse: Pulse) -> Strategy:
+        effort = self.effort
+        if effort.martingale == "spline":  # it has no noise, so one serves every replicate
+            self._spline = self._spline or spline.fit_spline(
+                self.problem, knots(effort.tier), pulse
+            )
+            return self._spline
+        recipe = replace(
+            self.plan.recipe, martingale="ridge", family="auto", degree=None, payoff=True
+        )
+        fit = Fit(effort, recipe, [], self.costs.training_paths(effort), None, {}, hedged=True)
+        plain = replace(self.plan, sampler="pseudo", construction="sequential")
+        return fit_strategy(self.problem, plain, fit, stream, self._spread(), pulse)
+
     def replicate(self, index: int, pulse: Pulse) -> Batch:
         """One task."""
-        problem, effort, risk = self.problem, self.effort, self.risk
-        stream = (self.trade.request.seed or 0, RISK, index)
-        paths = self.costs.training_paths(effort) if effort.martingale == "ridge" else 0
-        recipe = replace(
-            self.plan.recipe, martingale=effort.martingale, family="auto", degree=None, payoff=True
-        )
-        fit = Fit(effort, recipe, [], paths, None, {}, hedged=True)
-        plain = replace(self.plan, sampler="pseudo", construction="sequential")
-        strategy = fit_strategy(problem, plain, fit, (*stream, 0), self._spread(), pulse)
+        problem, risk = self.problem, self.risk
+        stream = (self.trade.seed, RISK, index)
+        strategy = self._strategy((*stream, 0), pulse)
         today = max(strategy.in_sample, intrinsic_value(self.trade))
 
         dimensions = self.steps * problem.factors

@@ -72,6 +72,7 @@ class _Context:
         self.steering = Steering(self.trade, self.plan, self.deadline)
         self._valuation: Valuation | None = None
         self._greeks: Sensitivities | None = None
+        self._exposure: Exposure | None = None
 
     def valuation(self, fit: Fit) -> Valuation:
         if self._valuation is None or self._valuation.fit.effort != fit.effort:
@@ -82,6 +83,11 @@ class _Context:
         if self._greeks is None or self._greeks.fit.effort != fit.effort:
             self._greeks = Sensitivities(self.trade, self.plan, fit)
         return self._greeks
+
+    def exposure(self, fit: Fit) -> Exposure:
+        if self._exposure is None or self._exposure.effort.refinement != fit.effort.refinement:
+            self._exposure = Exposure(self.trade, self.plan, fit.effort)
+        return self._exposure
 
     def bracket(self, attempt: Attempt) -> Bracket:
         return bracket(self.trade, self.plan, attempt)
@@ -140,7 +146,7 @@ class Run:
             if round.kind == "greeks":
                 return context.greeks(fit).value(points, pulse)
             if round.kind == "risk":
-                return Exposure(context.trade, context.plan, fit.effort).replicate(index, pulse)
+                return context.exposure(fit).replicate(index, pulse)
             assert attempt.value is not None
             noise = attempt.value.error("value") * math.sqrt(attempt.value.paths)
             return context.valuation(fit).nested(points, pulse, noise)
@@ -203,7 +209,7 @@ class Run:
         context = self._context
         request = context.trade.request
         if request.risk and state.risk is None:
-            return Exposure(context.trade, context.plan, attempt.fit.effort).round()
+            return context.exposure(attempt.fit).round()
         if not request.greeks or (state.greeks and late):
             return None
         found = context.bracket(attempt)

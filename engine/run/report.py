@@ -87,7 +87,7 @@ def _method(
         "importance": fit.drift.method if fit.drift else "none",
     }
     if plan.construction == "array":
-        method["sort"] = source.sort
+        method["sort"] = plan.sort
     if trade.early:
         method["policy"] = recipe.policy if fit.training_paths else "tvr"
         if not fit.training_paths:
@@ -181,7 +181,7 @@ def result(
         exercise=_exercise(trade, attempt.fit, tally, found) if trade.early else None,
         warnings=_warnings(trade, plan, state, tally, found),
         method=_method(trade, plan, source, found, greeks),
-        seed=trade.request.seed or 0,
+        seed=trade.seed,
         maturity_years=trade.maturity,
         engine_version=_version(),
         seconds=seconds,

@@ -247,7 +247,7 @@ class Sensitivities:
     def value(self, points: range, pulse: Pulse) -> Batch:
         """One task."""
         source, tallies = self.source, []
-        stream = (self.trade.request.seed or 0, GREEKS)
+        stream = (self.trade.seed, GREEKS)
         for block in source.blocks(points):
             draws, ratio = source.draw(stream, block, centres_of(self.fit))
             units = {n: source.by_unit(v) for n, v in self._block(draws, ratio, pulse).items()}

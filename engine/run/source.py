@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from engine.arrays import Array
-from engine.methods.array_rqmc import default_sort, sorted_draws
+from engine.methods.array_rqmc import sorted_draws
 from engine.methods.importance import defensive, drift_basis
 from engine.plan import AUTO_DIMENSIONS, Plan
+from engine.problem import Problem
 from engine.run.costs import BLOCK_PATHS, block_paths
-from engine.run.state import Fit
+from engine.run.state import Drift, Fit
 from engine.sampling.drift import expand
 from engine.sampling.sampler import REPLICATES, Design, Sampler, Stream
 from engine.trade import Trade
@@ -33,6 +34,12 @@ def centres_of(fit: Fit) -> Array | None:
     return fit.drift.centres if fit.effort.martingale == "none" else defensive(fit.drift.centres)
 
 
+def defensive_shifts(problem: Problem, drift: Drift) -> Array:
+    """As (components, steps, factors): to the payoff, and to places on the way there."""
+    shifts = defensive(drift.centres) @ drift_basis(problem, drift.modes).T
+    return shifts.reshape(-1, problem.steps, problem.factors)
+
+
 class Source:
     """A point is one draw of the sampler; it becomes `copies` paths by mirroring and shifting."""
 
@@ -52,7 +59,6 @@ class Source:
         batch = self._batch(trade.request.accuracy.paths, dimensions, paths)
         self.design = Design(plan.sampler, plan.construction, plan.moment_matching, batch)
         self.block_points = max(_floor_power(paths / self.copies), self.design.grain)
-        self.sort = default_sort(problem) if plan.sort == "auto" else plan.sort
         self._sampler = Sampler(self.design, problem.lengths, problem.factor_variances)
         free = trade.request.method.construction == "auto" and plan.sampler != "pseudo"
         # The payoff varies most along its drift, so that is where the points should be evenest.
@@ -97,9 +103,9 @@ class Source:
     ) -> tuple[Array, Array | None]:
         """The block's paths and their likelihood ratios."""
         if self.plan.construction == "array":
-            size, policy = self.design.batch, self.fit.strategies[0]
+            size, policy, plan = self.design.batch, self.fit.strategies[0], self.plan
             arrays = [
-                sorted_draws(self.problem, policy, self.plan.sampler, self.sort, (*stream, i), size)
+                sorted_draws(self.problem, policy, plan.sampler, plan.sort, (*stream, i), size)
                 for i in block[::size]
             ]
             draws = np.concatenate(arrays, axis=2)

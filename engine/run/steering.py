@@ -101,14 +101,15 @@ class Steering:
         ladder = self.trade.ladder(fit.effort.refinement)
         if not fitted_bias(ladder, fit):
             return None
-        fine, middle, coarse = (strategy.in_sample for strategy in fit.strategies)
-        curve = fine - middle + ladder.reach * (fine - 2 * middle + coarse)
+        values = [strategy.in_sample for strategy in fit.strategies]
+        fine, terms = values[0], ladder.extrapolated(values)
+        curve, drop = terms["curve"], terms["drop"]
         wanted = 0.7 * self.accuracy.tolerance(max(fine, intrinsic_value(self.trade)))
-        excess = ladder.allowance(curve, middle - coarse) / max(wanted, 1e-300)
+        excess = ladder.allowance(curve, drop) / max(wanted, 1e-300)
         if excess <= 1 or fine <= 0:
             return None
         # On fine grids a large `curve` is the spline's own error, which more dates would add to.
-        rough = fit.effort.refinement > 1 and abs(curve) > 0.05 * abs(middle - coarse)
+        rough = fit.effort.refinement > 1 and abs(curve) > 0.05 * abs(drop)
         finer = self._larger(state, fit.effort) if rough else None
         finer = finer or self.finer(state, fit.effort, excess / 1.5)
         return finer and replace(finer, optional=state.earlier is not None)

@@ -10,7 +10,6 @@ from scipy import special
 
 from engine.arrays import Array
 from engine.codec import record
-from engine.errors import PricingError
 
 
 def _moments(units: Array) -> Array:
@@ -41,10 +40,7 @@ class Tally:
         units = np.array(list(columns.values()))
         moments = _moments(units)
         if not np.isfinite(moments).all():
-            raise PricingError(
-                "The simulated values overflow: the volatility or the rates are too large for "
-                "this maturity"
-            )
+            raise FloatingPointError
         kept = units if replicated else None
         return cls(tuple(columns), paths, units.shape[1], moments, kept, stops)
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from engine.arrays import Amount, Array, Index
 from engine.methods import controls, nested
-from engine.methods.importance import adapt, defensive, drift_basis
+from engine.methods.importance import adapt
 from engine.methods.strategy import Payout, Pulse, opening_value, walk
 from engine.plan import Plan
 from engine.problem import Problem, Stage
 from engine.run.costs import BLOCK_PATHS, block_paths
-from engine.run.source import NESTED, VALUE, Source, centres_of
+from engine.run.source import NESTED, VALUE, Source, centres_of, defensive_shifts
 from engine.run.state import Batch, Fit
 from engine.run.tally import Tally, merged
 from engine.sampling.construction import coarsen
@@ -102,21 +102,7 @@ class Estimator:
             error, finest = values[0] - self._fitted[0], self.problems[0].steps
             grids = zip(self._fitted, (each.steps for each in self.problems), strict=True)
             values = [fitted + error * (steps / finest) for fitted, steps in grids]
-        return self.extrapolated(values)
-
-    def extrapolated(self, values: Sequence[Array]) -> dict[str, Array]:
-        """`slope` is what extrapolating from the two finest grids adds to the finest, `drop`
-        how the two coarsest differ, and `curve` how far apart the two extrapolations land."""
-        if len(values) == 1:
-            return {"value": values[0]}
-        (fine, middle, coarse), reach = values, self.ladder.reach
-        slope = reach * (fine - middle)
-        limit = fine + slope
-        drop = middle - coarse
-        columns = {"slope": slope, "drop": drop, "curve": limit - middle - reach * drop}
-        if self.ladder.priced:
-            return {"value": coarse, "bias": limit - coarse, **columns}
-        return {"value": limit, **columns}
+        return self.ladder.extrapolated(values)
 
 
 class Valuation:
@@ -137,7 +123,7 @@ class Valuation:
 
     def stream(self, purpose: int) -> tuple[int, ...]:
         """The stream of this fit's draws for that purpose."""
-        return (self.trade.request.seed or 0, purpose, self.fit.effort.stream)
+        return (self.trade.seed, purpose, self.fit.effort.stream)
 
     def walks(self, draws: Array, ratio: Array | None) -> list[Walk]:
         """A block on every grid."""
@@ -214,13 +200,10 @@ class Valuation:
         self, problem: Problem, entropy: np.random.SeedSequence, paths: int
     ) -> tuple[Array, Amount]:
         """Each takes one of the fit's drifts: plain ones would miss a rare payoff's shortfall."""
-        draws, drift = (
-            pseudo_normals(entropy, (problem.steps, problem.factors, paths)),
-            self.fit.drift,
-        )
-        if drift is None:
+        draws = pseudo_normals(entropy, (problem.steps, problem.factors, paths))
+        if self.fit.drift is None:
             return draws, 1.0
-        shifts = defensive(drift.centres) @ drift_basis(problem, drift.modes).T
+        shifts = defensive_shifts(problem, self.fit.drift).reshape(-1, draws[..., 0].size)
         turns = np.random.default_rng(entropy).integers(len(shifts), size=paths)
         moved = draws.reshape(-1, paths) + shifts[turns].T
         return moved.reshape(draws.shape), np.maximum(likelihood_ratio(shifts, moved), 1e-300)
