@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, TypeVar
@@ -28,6 +28,7 @@ MOST_STEPS = 4_096
 """How fine the engine makes a grid of its own accord."""
 _FEWEST_EXERCISE_STEPS = 8  # from here on a Bermudan's shortfall falls as one over its dates
 _FEWEST_SCHEME_STEPS = 2
+_GRADING = 0.5
 # By order. Set from the true bias of random American and Heston trades.
 _DROP_SHARE = {1: 0.025, 2: 0.15}
 _ERRATIC_DROP_SHARE = 0.35
@@ -182,6 +183,23 @@ class Trade:
             order = 1 if self.contract.anytime or self.contract.watch else self.dynamics.order
             self._ladders[refinement] = Ladder(problems, len(problems) - 1 if fixed else 0, order)
         return self._ladders[refinement]
+
+    def graded(self, ladder: Ladder, shortest: float) -> Ladder:
+        """The same grids, with steps that shrink towards the present.
+
+        Those of the coarsest are halved until they are no longer than `shortest`, or than a share
+        of the time gone by.
+        """
+
+        def ends(start: float, end: float) -> list[float]:
+            if end - start <= max(shortest, _GRADING * start) * (1 + 1e-9):
+                return [end]
+            return ends(start, (start + end) / 2) + ends((start + end) / 2, end)
+
+        coarse = sorted({date.time for date in ladder.problems[-1].dates})
+        times = [time for pair in pairwise(coarse) for time in ends(*pair)]
+        problems = [self._problem(times, [1] * len(times), split) for split in SPLITS]
+        return replace(ladder, problems=problems)
 
     def through_horizon(self, refinement: int) -> Problem:
         """The priced grid, with a date at the risk horizon."""

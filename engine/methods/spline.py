@@ -224,13 +224,19 @@ class _Knots:
         return knots, boundary if math.isfinite(boundary) else None
 
 
-def fit_spline(problem: Problem, knots: int, pulse: Pulse) -> Strategy:
-    """Fit backwards from maturity, with about `knots` knots a date."""
+def fit_spline(
+    problem: Problem, knots: int, pulse: Pulse, fitted: Strategy | None = None, kept: int = 0
+) -> Strategy:
+    """Fit backwards from maturity, with about `knots` knots a date.
+
+    The last `kept` dates are those of the grid that was `fitted`, and keep its splines.
+    """
     placer, line = _Knots(problem, knots), _line(problem)
-    hedges: list[Hedge | None] = []
-    boundary: list[float | None] = []
-    hedge = last = None
-    for k in range(problem.steps, 0, -1):
+    hedges = fitted.hedges[::-1][:kept] if fitted else []
+    boundary = (fitted.boundary or [])[::-1][:kept] if fitted else []
+    hedge, last = (hedges[-1], boundary[-1]) if kept else (None, None)
+    assert hedge is None or isinstance(hedge, SplineHedge)
+    for k in range(problem.steps - kept, 0, -1):
         pulse()
         placed, level = placer.place(k, hedge, last)
         last = last if level is None else level
@@ -243,6 +249,16 @@ def fit_spline(problem: Problem, knots: int, pulse: Pulse) -> Strategy:
     return Strategy(
         hedges[::-1], [None] * problem.steps, float(start[0]), 0.0, [None, *boundary[::-1]]
     )
+
+
+def time_to_boundary(problem: Problem, fitted: Strategy) -> float:
+    """The time in which one deviation reaches the exercise boundary of the first date."""
+    level, line = fitted.boundary[1] if fitted.boundary else None, _line(problem)
+    if level is None:
+        return math.inf
+    x = np.array([line.origin])
+    sd = line.law(problem.move(0, line.state(x), line.rest(x)))[1][0]
+    return float(problem.spans[0].length * ((level - line.origin) / sd) ** 2)
 
 
 def refit_spline(problem: Problem, fitted: Strategy) -> Strategy:

@@ -268,7 +268,7 @@ def _greek_round(context: _Context, state: State, attempt: Attempt, found: Brack
     assert attempt.value is not None
     assert state.priced_for is not None
     greeks, steering = context.greeks(attempt.fit), context.steering
-    source, scenarios, accuracy = greeks.source, len(greeks.bumps) + 1, steering.accuracy
+    source, scenarios, accuracy = greeks.source, len(greeks.bumps.scenarios) + 1, steering.accuracy
     done = state.greeks.paths // source.copies if state.greeks else 0
     share = int(attempt.value.paths * min(_GREEK_SHARE / scenarios, 1.0))
     if accuracy.paths:
@@ -295,7 +295,9 @@ def _greek_round(context: _Context, state: State, attempt: Attempt, found: Brack
     if points <= 0:
         return None
     round = steering.sampling("greeks", state, source, done, points, scenarios)
-    refits = sum(map(greeks.refits, greeks.bumps)) * steering.costs.fit(attempt.fit.effort)
+    refits = sum(map(greeks.refits, greeks.bumps.scenarios)) * steering.costs.fit(
+        attempt.fit.effort
+    )
     return replace(round, work=round.work + (0 if done else refits))
 
 

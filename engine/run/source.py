@@ -43,9 +43,11 @@ def defensive_shifts(problem: Problem, drift: Drift) -> Array:
 class Source:
     """A point is one draw of the sampler; it becomes `copies` paths by mirroring and shifting."""
 
-    def __init__(self, trade: Trade, plan: Plan, fit: Fit, construction: str = "bridge") -> None:
+    def __init__(
+        self, trade: Trade, plan: Plan, fit: Fit, problem: Problem, construction: str = "bridge"
+    ) -> None:
         """`construction` is for a fit that asks for a sequence of its own accord."""
-        self.problem = problem = trade.ladder(fit.effort.refinement).problems[0]
+        self.problem = problem
         dimensions = problem.steps * problem.factors
         if fit.even and plan.may_be_even and dimensions <= AUTO_DIMENSIONS:
             plan = replace(plan, sampler="sobol", construction=construction)

@@ -34,7 +34,7 @@ class Walk(NamedTuple):
     controls: list[Array]  # weighted, and less their means
 
 
-def _weighted(payout: Payout, ratio: Array | None, hedged: bool) -> Array:
+def weighted(payout: Payout, ratio: Array | None, hedged: bool) -> Array:
     """Less its martingale a path is worth nearly the fitted value; only the rest is weighted."""
     if not hedged:
         return payout.cash if ratio is None else ratio * payout.cash
@@ -88,7 +88,7 @@ class Estimator:
         stop = payout.stop if problem.contract.holder_decides else None
         weight = 1.0 if ratio is None else ratio
         samples = [weight * c.sample(draws, notes, stop) - c.mean for c, notes in noted]
-        return Walk(payout, _weighted(payout, ratio, self.fit.hedged), samples)
+        return Walk(payout, weighted(payout, ratio, self.fit.hedged), samples)
 
     def columns(self, walks: Sequence[Walk]) -> dict[str, Array]:
         """The controlled `value`, and on coupled grids what shows its time-step bias."""
@@ -110,8 +110,8 @@ class Valuation:
 
     def __init__(self, trade: Trade, plan: Plan, fit: Fit) -> None:
         self.trade, self.plan, self.fit = trade, plan, fit
-        self.source = Source(trade, plan, fit)
         self.ladder = trade.ladder(fit.effort.refinement)
+        self.source = Source(trade, plan, fit, self.ladder.problems[0])
         self.estimator = Estimator(self.ladder, fit)
         self.bounds = plan.dual != "none" and fit.effort.martingale != "none"
         # With nothing that ties draws together, a block need not hold them all at once.
@@ -137,7 +137,7 @@ class Valuation:
         entropy = key(self.stream(VALUE), block.start)
         draws = FreshDraws(entropy, problem.steps, problem.factors, len(block))
         payout = walk(problem, strategy, draws, bounds=self.bounds)
-        return Walk(payout, _weighted(payout, None, self.fit.hedged), [])
+        return Walk(payout, weighted(payout, None, self.fit.hedged), [])
 
     def value(self, points: range, pulse: Pulse, fit: Fit) -> Batch:
         """`fit` is this one, but for where adaptive importance sampling has taken its drift."""
