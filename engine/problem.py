@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -14,14 +14,21 @@ from engine.arrays import Amount, Array
 from engine.models.base import Dynamics, Move, Span
 from engine.products.base import Contract, Date, Snapshot
 
+_SAME_TIME_DIGITS = 9
+STEEPEST_DRIFT = 10.0
+"""In deviations: a path that drifts further than this is nearly straight."""
+
 
 def scheduled_times(
     dynamics: Dynamics, contract: Contract, extra: Iterable[float] = ()
 ) -> list[float]:
     """The times that every grid must have, maturity last."""
     times = {*contract.times, *dynamics.jumps, *extra, contract.maturity}
-    if contract.watch and dynamics.exact:  # the bridge needs constant coefficients in a step
-        times.update(dynamics.breaks)
+    # No grid shows the bias of a change in the coefficients that falls between its dates.
+    breaks = [*dynamics.pillars, *(dynamics.breaks if contract.watch or contract.anytime else ())]
+    taken = {round(time, _SAME_TIME_DIGITS) for time in (0.0, *times)}
+    places = {round(time, _SAME_TIME_DIGITS): time for time in breaks if time > 0}
+    times.update(time for place, time in places.items() if place not in taken)
     return sorted(time for time in times if time <= contract.maturity)
 
 
@@ -38,13 +45,16 @@ def apportion(times: list[float], steps: int) -> list[int]:
     return counts
 
 
-def grid(times: list[float], counts: list[int], jumps: Iterable[float]) -> list[Date]:
-    """Dates from the opening on, with `counts[i]` equal steps up to `times[i]`."""
-    dates, jumps = [Date(0.0, False)], set(jumps)
+def grid(times: list[float], counts: list[int], eves: Container[float]) -> list[Date]:
+    """Dates from the opening on, with `counts[i]` equal steps up to `times[i]`.
+
+    Each of `eves` has a date for the instant before it too.
+    """
+    dates = [Date(0.0, False)]
     for (start, end), count in zip(pairwise([0.0, *times]), counts, strict=True):
         if end > start:
             dates += [Date(start + (end - start) * (i / count), True) for i in range(1, count)]
-        if end in jumps:
+        if end in eves:
             dates.append(Date(end, False))
         dates.append(Date(end, True))
     return dates
@@ -84,8 +94,9 @@ class Problem:
 
     def __init__(self, dynamics: Dynamics, contract: Contract, dates: list[Date]) -> None:
         self.dynamics, self.contract, self.dates = dynamics, contract, dates
+        jumps = set(dynamics.jumps)
         self.spans = [
-            Span(a.time, b.time, jump=k > 0 and not a.regular)
+            Span(a.time, b.time, jump=k > 0 and not a.regular and a.time in jumps)
             for k, (a, b) in enumerate(pairwise(dates))
         ]
         self.steps = len(self.spans)
@@ -158,10 +169,32 @@ class Problem:
         then = Snapshot(self.dates[index + 1], move.state, now.memory)
         event = contract.arrive(then, self._touched(now, move, draws) if contract.watch else 0.0)
         then.memory, cash, survival = event
+        if self.touch_drift > STEEPEST_DRIFT:
+            cash = cash / move.bond ** self._overshoot(now, move)
         if not contract.discounted:
             cash, survival = cash / move.discount, survival / move.discount
         holder, issuer = (contract.holder(now), contract.issuer(now)) if index else (None, None)
         return Stage(self, index, now, then, move, cash, survival, holder, issuer, {})
+
+    @cached_property
+    def touch_drift(self) -> float:
+        """If a touch is paid at its step's end, the first row's whole drift in deviations.
+
+        The larger it is, the less regular the share of a step by which the payment is late, and
+        the less of that extrapolation removes.
+        """
+        if not (self.contract.watch and self.contract.anytime):
+            return 0.0
+        centres, sds, _ = self.outline
+        drift = np.abs(np.diff(centres[:, 0]))[self.lengths > 0].sum()
+        return float(drift / (np.linalg.norm(sds[:, 0]) + 1e-300))
+
+    def _overshoot(self, now: Snapshot, move: Move) -> Array:
+        """The share of the step that is left after a touch, right in the mean (Wald's identity)."""
+        assert self.contract.watch is not None
+        drift, beyond = move.mean[0] - now.state[0], move.state[0] - self.contract.watch.level
+        spread = drift * drift + (0.02 * move.sd[0]) ** 2 + 1e-300  # in case a step has no drift
+        return np.asarray(np.clip(beyond * drift / spread, -100, 100))
 
     def _touched(self, now: Snapshot, move: Move, draws: Array) -> Array:
         """The chance that a Brownian bridge between the step's ends reaches the watched level."""

@@ -32,6 +32,7 @@ _GRADING = 0.5
 # By order. Set from the true bias of random American and Heston trades.
 _DROP_SHARE = {1: 0.025, 2: 0.15}
 _ERRATIC_DROP_SHARE = 0.35
+_ERRATIC_DRIFT = 1.5
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,11 @@ class Ladder:
         All of `curve` is left if a scheme taken for second order is first order, and less
         otherwise. A share of `drop` is added, since `curve` vanishes when two terms cancel.
         """
-        share = (
-            _ERRATIC_DROP_SHARE
-            if self.problems[0].dynamics.erratic and self.order > 1
-            else _DROP_SHARE[self.order]
-        )
+        finest = self.problems[0]
+        erratic = (
+            finest.dynamics.erratic and self.order > 1
+        ) or finest.touch_drift > _ERRATIC_DRIFT
+        share = _ERRATIC_DROP_SHARE if erratic else _DROP_SHARE[self.order]
         return abs(curve) + share * abs(drop)
 
     @property
@@ -110,6 +111,7 @@ class Trade:
         self.notices = clock.notices
         self.times = scheduled_times(self.dynamics, self.contract)
         clock.limit(len(self.times), "/product")
+        self._eves = {*self.dynamics.jumps, *self.contract.eves}
         bridged = self.contract.watch is None or self.dynamics.continuous
         exact = self.dynamics.exact and bridged and not self.contract.anytime
         self.stepped = not exact and self.times[-1] > 0
@@ -149,7 +151,7 @@ class Trade:
                 raise refuse("/method/steps", "Steps are exact here, so their number is fixed")
             self._clock().limit(steps, "/method/steps")
             if steps < len(self.times):
-                raise refuse("/method/steps", f"The contract's dates need {len(self.times)} steps")
+                raise refuse("/method/steps", f"The dates and pillars need {len(self.times)} steps")
             return apportion(times, steps)
         if not self.stepped:
             return [1] * len(times)
@@ -172,7 +174,7 @@ class Trade:
     def steps(self, refinement: int = 0) -> int:
         """The length of the finest grid, without building it."""
         parts = SPLITS[0] << refinement if self.stepped else 1
-        return sum(self.counts) * parts + len(self.dynamics.jumps)
+        return sum(self.counts) * parts + len(self._eves)
 
     def ladder(self, refinement: int) -> Ladder:
         """The grids, with each step of the first ones halved `refinement` times."""
@@ -184,11 +186,11 @@ class Trade:
             self._ladders[refinement] = Ladder(problems, len(problems) - 1 if fixed else 0, order)
         return self._ladders[refinement]
 
-    def graded(self, ladder: Ladder, shortest: float) -> Ladder:
-        """The same grids, with steps that shrink towards the present.
+    def graded(self, refinement: int, shortest: float) -> Ladder:
+        """`ladder(refinement)`, with first steps that suit the Greeks.
 
         Those of the coarsest are halved until they are no longer than `shortest`, or than a share
-        of the time gone by.
+        of the time gone by. A curve's first few days get no steps of their own.
         """
 
         def ends(start: float, end: float) -> list[float]:
@@ -196,9 +198,17 @@ class Trade:
                 return [end]
             return ends(start, (start + end) / 2) + ends((start + end) / 2, end)
 
-        coarse = sorted({date.time for date in ladder.problems[-1].dates})
+        # Graded steps keep their proportion to the time gone by, so refinement must split them too.
+        more = refinement // 2
+        ladder, coarsest = self.ladder(refinement), self.ladder(refinement - more).problems[-1]
+        soon = coarsest.lengths.max() / 2
+        spared = {time for time in self.dynamics.breaks if time < soon and not self.contract.watch}
+        spared -= {*self.contract.times, *self.dynamics.pillars, *self._eves}
+        coarse = sorted({date.time for date in coarsest.dates} - spared)
         times = [time for pair in pairwise(coarse) for time in ends(*pair)]
-        problems = [self._problem(times, [1] * len(times), split) for split in SPLITS]
+        if times == sorted({date.time for date in coarsest.dates[1:]}):
+            return ladder
+        problems = [self._problem(times, [1] * len(times), split << more) for split in SPLITS]
         return replace(ladder, problems=problems)
 
     def through_horizon(self, refinement: int) -> Problem:
@@ -209,7 +219,7 @@ class Trade:
         return self._problem(times, self._counts(times), SPLITS[0] << refinement if refined else 1)
 
     def _problem(self, times: list[float], counts: list[int], split: int) -> Problem:
-        dates = grid(times, [count * split for count in counts], self.dynamics.jumps)
+        dates = grid(times, [count * split for count in counts], self._eves)
         return Problem(self.dynamics, self.contract, dates)
 
     def under(self, model: Model) -> tuple[Dynamics, Contract]:

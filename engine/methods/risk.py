@@ -31,12 +31,20 @@ def steps_until(problem: Problem, horizon: float) -> int:
 
 
 def wealth(problem: Problem, strategy: Strategy, draws: Array) -> Array:
-    """One contract after these steps, with what it has paid invested at the risk-free rate."""
+    """One contract after these steps, with what it has paid invested at the risk-free rate.
+
+    On the way it is exercised only where something is scheduled: the grid's own dates are no part
+    of the contract, and must not shape the result.
+    """
+    scheduled = set(problem.contract.times)
     steps, _, paths = draws.shape
     now, cash, held = problem.opening(paths), np.zeros(paths), np.ones(paths)
     for k in range(min(steps + 1, problem.steps)):
         stage = problem.advance(k, now, draws[min(k, steps - 1)])
-        continuation = strategy.evaluate(stage)[0] if stage.decides or k == steps else None
+        due = k == steps or not now.date.regular or now.date.time in scheduled
+        continuation = (
+            strategy.evaluate(stage)[0] if due and (stage.decides or k == steps) else None
+        )
         if stage.decides and continuation is not None:
             ends, paid = ending(stage, *decide(stage, continuation))
             cash, held = cash + held * ends * paid, held * ~ends

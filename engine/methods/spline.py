@@ -14,13 +14,12 @@ from engine.arrays import Array
 from engine.codec import record
 from engine.methods.strategy import Hedge, Pulse, Strategy
 from engine.models.base import Move, Span
-from engine.problem import Problem, Stage
+from engine.problem import STEEPEST_DRIFT, Problem, Stage
 from engine.products.base import Snapshot
 
 _REACH = 7.0  # deviations beyond which a knot adds less than 1e-12 of the step's risk
 _FULL_REACH = 38.0  # where the normal density underflows
 _WIDTH = 5.5  # deviations of the coordinate that the knots cover
-_STEEPEST_DRIFT = 10.0  # in deviations; beyond it the reflection's weight could overflow
 
 
 def applies(problem: Problem) -> bool:
@@ -30,14 +29,15 @@ def applies(problem: Problem) -> bool:
         return False
     if len(dynamics.initial) > dynamics.assets:
         return False
-    line = _Line(problem)
+    line = _line(problem)
     x = np.array([line.origin])
     if not dynamics.gaussian and (contract.watch or not problem.components):
         return False
     spans = [Span(0.0, contract.maturity), *(problem.spans if contract.watch else ())]
     for span in filter(lambda span: span.length, spans):
         mean, sd = line.law(dynamics.step(line.state(x), span, line.rest(x)))
-        if sd[0] < 1e-9 or (contract.watch and abs(mean[0] - x[0]) > _STEEPEST_DRIFT * sd[0]):
+        # On a straight path the reflection's weight could overflow.
+        if sd[0] < 1e-9 or (contract.watch and abs(mean[0] - x[0]) > STEEPEST_DRIFT * sd[0]):
             return False
     return True
 
@@ -251,14 +251,13 @@ def fit_spline(
     )
 
 
-def time_to_boundary(problem: Problem, fitted: Strategy) -> float:
-    """The time in which one deviation reaches the exercise boundary of the first date."""
-    level, line = fitted.boundary[1] if fitted.boundary else None, _line(problem)
-    if level is None:
+def boundary_distance(problem: Problem, fitted: Strategy) -> float:
+    """How far the coordinate can move now before the exercise boundary of some date shows."""
+    levels = {k: level for k, level in enumerate(fitted.boundary or ()) if level is not None}
+    if not levels:
         return math.inf
-    x = np.array([line.origin])
-    sd = line.law(problem.move(0, line.state(x), line.rest(x)))[1][0]
-    return float(problem.spans[0].length * ((level - line.origin) / sd) ** 2)
+    centres, deviations = _spread(problem)
+    return min(math.hypot(level - centres[k], deviations[k]) for k, level in levels.items())
 
 
 def refit_spline(problem: Problem, fitted: Strategy) -> Strategy:

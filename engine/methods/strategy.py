@@ -122,9 +122,13 @@ def walk(
     *,
     bounds: bool = False,
     stops: Index | None = None,
+    until: int | None = None,
     observe: Callable[[Stage], None] | None = None,
 ) -> Payout:
-    """Follow the policy along paths, or stop them on the dates `stops`."""
+    """Follow the policy along paths, or stop them on the dates `stops`.
+
+    Those that pass the date `until` are paid their fitted value there.
+    """
     contract, paths = problem.contract, draws.shape[2]
     now, alive = problem.opening(paths), np.ones(paths, bool)
     out = Payout(np.zeros(paths), np.zeros(paths), np.full(paths, problem.steps), alive.copy())
@@ -169,6 +173,9 @@ def walk(
             alive[where], left = False, left - len(where)
             if bounds:
                 _look_back(stage, holder, issuer, puts, calls, cash - martingale, discount)
+        if k == until and continuation is not None:
+            finish(np.flatnonzero(alive), continuation, k)
+            return out
         if increment is not None:
             martingale = martingale + discount * increment
             if continuation is not None and stage.now.date.time == 0:

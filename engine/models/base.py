@@ -102,9 +102,11 @@ class Dynamics(ABC):
     certain: bool = False
     """Whether all paths are the same."""
     jumps: Sequence[float] = ()
-    """Times at which the state jumps."""
+    """Times at which the state is scheduled to jump."""
     breaks: Sequence[float] = ()
-    """Times at which the coefficients change."""
+    """Times at which a coefficient changes that `step` integrates exactly."""
+    pillars: Sequence[float] = ()
+    """Times at which one changes that `step` holds still; every grid has them."""
 
     @abstractmethod
     def step(self, state: Array, span: Span, draws: Array) -> Move:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
 from engine.clock import Clock
@@ -37,7 +38,8 @@ class Accrual:
     @property
     def breaks(self) -> Sequence[float]:
         """Where the slope changes."""
-        return self.times[1:-1]
+        slopes = np.diff(self.totals) / np.diff(self.times)
+        return [self.times[i + 1] for i in np.flatnonzero(abs(np.diff(slopes)) > 1e-12).tolist()]
 
     @property
     def rises(self) -> bool:

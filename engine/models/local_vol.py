@@ -58,7 +58,7 @@ class LocalDiffusion(EquityDynamics):
             if len(row) != len(surface.spots):
                 raise refuse(f"/model/surface/values/{i}", "A row needs one value for each spot")
         self._spots, self._values = np.array(surface.spots), np.array(surface.values, dtype=float)
-        self.breaks = [*self.breaks, *self._times]
+        self.pillars = self._times
         self.certain = not self._values.any()
 
     def steps_a_year(self) -> float:

@@ -96,6 +96,7 @@ class KnockOut(BarrierOption):
         if exercisable and not dynamics.continuous:
             detail = "Under jumps, American exercise at a watched barrier needs a schedule"
             raise refuse("/product/monitoring", detail)
+        self.eves = [time for time in self._watched if time > self._opens]
         # A rebate is paid at the end of the step in which it falls due.
         self.anytime = self.anytime or (self.watch is not None and self.rebate > 0)
 

@@ -18,7 +18,7 @@ class Date(NamedTuple):
 
     time: float
     regular: bool
-    """False for the opening and for the instant before a jump, where nothing is scheduled."""
+    """False for the opening and for an eve, the instant before something that is scheduled."""
 
 
 class Snapshot:
@@ -64,6 +64,8 @@ class Contract(ABC):
     """A typical payoff, for bounding what paths that were never drawn could add."""
     times: Sequence[float] = ()
     """Dates on which something is scheduled."""
+    eves: Sequence[float] = ()
+    """Those of them that someone may forestall by deciding an instant before."""
     memory: Sequence[float] = ()
     """The first value of the path state."""
     holder_decides: bool = False

@@ -5,7 +5,7 @@ The three estimators differ in what the bump leaves alone: the draws and the exe
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from engine.errors import RequestError
 from engine.methods.likelihood import forgets_opening, has_density
+from engine.methods.spline import boundary_distance
 from engine.models.base import Parameter
 from engine.problem import Problem
 from engine.run.state import Fit
@@ -21,7 +22,11 @@ from engine.trade import Ladder, Trade
 # Bumps, as shares of a parameter's natural move: small enough that the difference formula errs
 # by less than the noise, and otherwise as large as possible, since noise grows as they shrink.
 _WIDEST, _WIDE, _MEDIUM, _TINY = 0.16, 0.06, 0.02, 1e-6
-_MOST_SCORED_STEPS = 40
+# The first step's score grows as the step shrinks. It beats a bump while the step's deviation is
+# this share of the spot's natural move; a spline leaves less for it to multiply.
+_SCORED_SHARE = {"spline": 0.08, "regression": 0.16}
+_SMOOTHED = 1 / 32  # of the whole variance
+_MANY_ASSETS = 4  # from which noise outweighs the error of a formula with fewer scenarios
 SCORED = ("likelihood_ratio", "entropy")
 LOCAL = ("spot", "time")
 """The parameters that change the law of the first step alone."""
@@ -44,14 +49,19 @@ class Bump:
     estimator: str
 
 
+Terms = dict[Bump | None, float]
+"""A combination of scenarios; None is the request's own market."""
+
+
 @dataclass(frozen=True)
 class Formula:
-    """One Greek as a combination of scenarios; None is the request's own market."""
+    """One Greek."""
 
     name: str
     asset: int
     estimator: str
-    terms: dict[Bump | None, float]
+    terms: Terms
+    check: Terms  # the formula's error as measured, where its usual size cannot be trusted
     move: float  # a typical change of the parameter, squared for gamma
     truncation: float  # the formula's relative error, roughly
 
@@ -70,13 +80,37 @@ class Bumps:
         self.reopens = forgets_opening(self.problem) and not fit.controls
         """Whether a scored, local bump can keep all but the first step of the base's paths."""
         self.shifts_hedge = fit.hedged and fit.effort.martingale != "spline"
+        self.exact_fit = fit.effort.martingale == "spline" and not fit.training_paths
+        """Whether the fit is made without paths."""
+        self.until = self._until()
+        self._problems: dict[Bump, list[Problem]] = {}
         self.formulas = [
             self._formula(name, asset)
             for name in dict.fromkeys(trade.request.greeks)
             for asset in range(self._count(name))
         ]
-        bumps = (bump for formula in self.formulas for bump in formula.terms if bump)
+        bumps = (
+            bump for formula in self.formulas for bump in formula.terms | formula.check if bump
+        )
         self.scenarios = list(dict.fromkeys(bumps))
+
+    def _until(self) -> int | None:
+        """The date from which a reopened path is taken at its fitted value.
+
+        By then diffusion has smoothed a spline's errors, which would add only noise to the score.
+        """
+        variances = np.cumsum(self.problem.outline.sds[:, 0] ** 2)
+        date = max(int(np.searchsorted(variances, _SMOOTHED * variances[-1])) + 1, 4)
+        return date if self.exact_fit and self.fit.hedged and 2 * date <= len(variances) else None
+
+    def reopened(self, bump: Bump) -> bool:
+        """Whether the scenario takes only the first step again."""
+        return self.reopens and bump.estimator in SCORED and bump.parameter in LOCAL
+
+    @property
+    def walks(self) -> float:
+        """What all the scenarios cost, in whole walks."""
+        return 1 + sum(2 / self.problem.steps if self.reopened(b) else 1 for b in self.scenarios)
 
     def _count(self, name: str) -> int:
         model = self.trade.request.model
@@ -90,12 +124,25 @@ class Bumps:
         return has_density(self.problem)
 
     @cached_property
-    def _scores_opening(self) -> bool:
-        """Whether the first step's score, which grows as the step shrinks, beats a bump."""
-        if not (self.reopens and self.fit.hedged):
-            return False
-        variances = (self.problem.outline.sds**2).sum(axis=1)
-        return bool(variances.sum() < _MOST_SCORED_STEPS * variances[0])
+    def _boundary_distance(self) -> float:
+        spline = self.fit.effort.martingale == "spline"
+        return boundary_distance(self.problem, self.fit.strategies[0]) if spline else math.inf
+
+    def _scores(self, name: str) -> bool:
+        """Whether the likelihood ratio is the better estimator, where there is one."""
+        martingale, early = self.fit.effort.martingale, self.trade.early
+        smooth, parameter = self.trade.contract.continuous, _PARAMETERS[name]
+        if martingale != "spline" and not (smooth or early):
+            return True
+        if martingale == "none":
+            # The score is noisy on a raw payoff, but gamma has no pathwise estimator to prefer.
+            return not early and name in ("delta", "gamma") and "gamma" in self.trade.request.greeks
+        whole, first = self._moves("spot", 0) if self.trade.dynamics.logarithmic else (1.0, 1.0)
+        if martingale == "spline":
+            bumpable = smooth and self.trade.stepped and parameter == "spot"
+            return not bumpable or first > _SCORED_SHARE["spline"] * whole
+        local = parameter in LOCAL and self.reopens and self.fit.hedged
+        return local and first > _SCORED_SHARE["regression"] * whole
 
     def _estimator_for(self, name: str) -> str:
         chosen, martingale = self.trade.request.method.greek_estimator, self.fit.effort.martingale
@@ -107,17 +154,11 @@ class Bumps:
         differentiable = name != "gamma" and (name != "theta" or self.trade.dynamics.continuous)
         if chosen in ("bump", "pathwise"):
             return chosen if differentiable else "bump"
-        smooth = self.trade.contract.continuous
-        # The score is noisy on a raw payoff, but gamma has no pathwise estimator to prefer.
-        scored = martingale == "spline" or not (smooth or self.trade.early)
-        scored = scored or (_PARAMETERS[name] in LOCAL and self._scores_opening)
-        paired = name in ("delta", "gamma") and "gamma" in self.trade.request.greeks
-        if (
-            scored or (paired and martingale == "none" and not self.trade.early)
-        ) and self._has_density:
+        if self._scores(name) and self._has_density:
             return "likelihood_ratio"
         european = martingale == "none" and not self.trade.early
-        return "pathwise" if european and smooth and differentiable else "bump"
+        smooth = differentiable and self.trade.contract.continuous
+        return "pathwise" if european and smooth else "bump"
 
     def _moves(self, parameter: str, asset: int) -> tuple[float, float]:
         """A typical change of the parameter until maturity, and over the first step."""
@@ -126,10 +167,10 @@ class Bumps:
         sds = problem.outline.sds[:, asset]
         deviation = max(float(np.linalg.norm(sds)), 1e-4)
         if parameter == "time":
-            return maturity, float(self.ladder.problems[0].lengths[first])
+            return maturity / 4, float(problem.lengths[first])
         if parameter == "spot":
             spot, watch = math.exp(problem.dynamics.initial[asset]), self.trade.contract.watch
-            reach = min(deviation, 1.0)
+            reach = min(deviation, 1.0, max(self._boundary_distance / (3 * _WIDEST), 1e-4))
             if watch:  # no bump may cross the barrier
                 reach = min(reach, abs(watch.level - problem.dynamics.initial[0]) / (2 * _WIDEST))
             return spot * reach, spot * min(max(sds[first], 1e-4), reach)
@@ -150,7 +191,10 @@ class Bumps:
         # Far out of the money the price changes over a fraction of the usual move.
         steep = max(float(np.linalg.norm(drift.centres, axis=1).max()), 1.0) if drift else 1.0
         rough = self.fit.effort.martingale != "none"  # a martingale has small jumps of its own
+        frugal = self.trade.dynamics.assets >= _MANY_ASSETS and self.shifts_hedge
         share = _WIDEST if name == "gamma" else _WIDE if name == "delta" else _MEDIUM
+        if frugal and name == "delta" and "gamma" in self.trade.request.greeks:
+            share = _WIDEST
         scale = first if parameter == "time" else whole
         if estimator in SCORED:
             scale = first
@@ -161,33 +205,74 @@ class Bumps:
         elif parameter != "spot" and not self.trade.contract.continuous:
             share = _WIDE
         size = share * scale / steep ** (2 if parameter in ("volatility", "time") else 1)
-        up, down = (Bump(parameter, asset, s, estimator) for s in (size, -size))
-        terms: dict[Bump | None, float]
-        if parameter == "time" and self.trade.contract.maturity == 0:
-            terms = {}
-        elif name == "gamma":
-            terms = {up: size**-2, None: -2 * size**-2, down: size**-2}
-        elif share > _TINY and self._possible(down) and self._possible(up):
-            terms = {up: 0.5 / size, down: -0.5 / size}
-        else:
-            side = up if self._possible(up) else down
-            terms = {side: 1 / side.size, None: -1 / side.size}
+        bump = Bump(parameter, asset, size, estimator)
+        terms = self._terms(name, bump, share > _TINY and not (frugal and name == "vega"))
         central = name == "gamma" or None not in terms
+        check: Terms = {}
+        if self.reopened(bump) and self.until:
+            here = replace(bump, parameter="spot", asset=0, size=0.0)
+            terms = {each or here: coefficient for each, coefficient in terms.items()}
+            # What the shorter walk leaves out of the price, over the move that smooths it.
+            smoothing = whole * (math.sqrt(_SMOOTHED) if parameter == "spot" else _SMOOTHED)
+            weight = smoothing ** -(2 if name == "gamma" else 1)
+            check = {None: weight, here: -weight}
+        if (
+            parameter == "spot"
+            and estimator == "bump"
+            and self._bends_within(_WIDEST * whole, asset)
+        ):
+            # To first order a bend's effect is in proportion to the bump.
+            other = _WIDE if share == _WIDEST else _WIDEST
+            theirs = self._terms(name, replace(bump, size=other * scale / steep), True)
+            check = {
+                each: (terms.get(each, 0.0) - theirs.get(each, 0.0)) * share / (share - other)
+                for each in terms | theirs
+            }
         move = whole**2 if name == "gamma" else whole
-        return Formula(name, asset, estimator, terms, move, share**2 / 6 if central else share)
+        truncation = share**2 / 6 if central else share
+        return Formula(name, asset, estimator, terms, check, move, truncation)
+
+    def _terms(self, name: str, up: Bump, central: bool) -> Terms:
+        size, down = up.size, replace(up, size=-up.size)
+        if up.parameter == "time" and self.trade.contract.maturity == 0:
+            return {}
+        if name == "gamma":
+            return {up: size**-2, None: -2 * size**-2, down: size**-2}
+        if central and self._possible(down) and self._possible(up):
+            return {up: 0.5 / size, down: -0.5 / size}
+        side = up if self._possible(up) else down
+        return {side: 1 / side.size, None: -1 / side.size}
+
+    def _bends_within(self, size: float, asset: int) -> bool:
+        """Whether a decision or a barrier comes so soon that the value may bend inside a bump."""
+        contract, problem = self.trade.contract, self.problem
+        if self._boundary_distance < math.inf or (contract.continuous and not self.trade.early):
+            return False
+        soon = sum(date.time <= problem.until_scheduled[0] for date in problem.dates) - 1
+        deviation = np.linalg.norm(problem.outline.sds[:soon, asset])
+        return contract.anytime or bool(
+            deviation * math.exp(problem.dynamics.initial[asset]) < size
+        )
 
     def _possible(self, bump: Bump) -> bool:
         if bump.parameter == "volatility" and bump.size < 0 and self.trade.dynamics.certain:
             return False
         try:
-            self.problems(bump, 1)
+            self.problems(bump)
         except RequestError:
             return False
         return True
 
-    def problems(self, bump: Bump, count: int | None = None) -> list[Problem]:
-        """The scenario's grids, or the finest `count`."""
-        problems = self.ladder.problems[:count]
+    def problems(self, bump: Bump) -> list[Problem]:
+        """The scenario's grids."""
+        if bump not in self._problems:
+            self._problems[bump] = self._bumped(bump)
+        return self._problems[bump]
+
+    def _bumped(self, bump: Bump) -> list[Problem]:
+        problems = self.ladder.problems
+        if bump.size == 0:
+            return problems
         if bump.parameter == "time":
             return [problem.aged(bump.size) for problem in problems]
         model = self.trade.request.model.bumped(bump.parameter, bump.asset, bump.size)

@@ -25,6 +25,7 @@ from engine.run import report
 from engine.run.bracket import Bracket, bracket
 from engine.run.exposure import Exposure
 from engine.run.fitting import fit_method
+from engine.run.greek_rounds import next_round
 from engine.run.sensitivities import Sensitivities
 from engine.run.state import Attempt, Batch, Fit, Outcome, Round, State, Stop
 from engine.run.steering import Steering
@@ -32,8 +33,6 @@ from engine.run.tally import merged
 from engine.run.valuation import Valuation
 from engine.trade import Trade
 
-_GREEK_SHARE = 3.0  # of the price's work that the Greeks may take, beyond what accuracy needs
-_GREEK_REFINEMENT = 3
 _PHASES: dict[str, Literal["training", "valuation", "bounding"]] = {
     "fit": "training",
     "nested": "bounding",
@@ -213,7 +212,9 @@ class Run:
         if not request.greeks or (state.greeks and late):
             return None
         found = context.bracket(attempt)
-        return None if found.exercised else _greek_round(context, state, attempt, found)
+        if found.exercised:
+            return None
+        return next_round(context.steering, context.greeks(attempt.fit), state, found.price)
 
     @cached_property
     def progress(self) -> Progress:
@@ -262,43 +263,6 @@ def _absorb(state: State, outcomes: Sequence[Outcome | None]) -> State:
     return replace(
         state, current=replace(attempt, fit=fit, value=merged([attempt.value, *tallies]))
     )
-
-
-def _greek_round(context: _Context, state: State, attempt: Attempt, found: Bracket) -> Round | None:
-    assert attempt.value is not None
-    assert state.priced_for is not None
-    greeks, steering = context.greeks(attempt.fit), context.steering
-    source, scenarios, accuracy = greeks.source, len(greeks.bumps.scenarios) + 1, steering.accuracy
-    done = state.greeks.paths // source.copies if state.greeks else 0
-    share = int(attempt.value.paths * min(_GREEK_SHARE / scenarios, 1.0))
-    if accuracy.paths:
-        points = source.points_for(max(share, 64)) - done
-    elif state.greeks is None:
-        points = source.points_for(
-            steering.first_paths(attempt.fit.effort) // 2 + 64 * context.trade.certain
-        )
-    else:
-        shortfall, coarse = greeks.shortfall(state.greeks, accuracy.tolerance(found.price))
-        # Near the exercise boundary the Greeks need a finer grid than the price does.
-        if (
-            coarse > 1
-            and attempt.fit.effort.refinement < _GREEK_REFINEMENT
-            and (finer := steering.finer(state, attempt.fit.effort, coarse))
-        ):
-            return finer
-        spent = state.spent - state.priced_for
-        allowed = max(
-            _GREEK_SHARE * state.priced_for,
-            context.deadline / 2 * (context.trade.dynamics.assets == 1),
-        )
-        points = done if shortfall > 1 and 2 * spent < allowed else 0
-    if points <= 0:
-        return None
-    round = steering.sampling("greeks", state, source, done, points, scenarios)
-    refits = sum(map(greeks.refits, greeks.bumps.scenarios)) * steering.costs.fit(
-        attempt.fit.effort
-    )
-    return replace(round, work=round.work + (0 if done else refits))
 
 
 class _OutOfTime(Exception):

@@ -8,12 +8,13 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.methods.likelihood import Opening, retrace
-from engine.methods.spline import fit_spline, refit_spline, time_to_boundary
-from engine.methods.strategy import Pulse
+from engine.methods.spline import boundary_distance, fit_spline, refit_spline
+from engine.methods.strategy import Pulse, walk
 from engine.plan import Plan
 from engine.problem import Problem
 from engine.result import Sensitivity
-from engine.run.bumps import LOCAL, SCORED, Bump, Bumps, Formula
+from engine.run.bracket import intrinsic_value
+from engine.run.bumps import LOCAL, SCORED, Bump, Bumps, Formula, Terms
 from engine.run.costs import knots
 from engine.run.source import GREEKS, Source, centres_of
 from engine.run.state import Batch, Fit
@@ -24,30 +25,37 @@ from engine.trade import Ladder, Trade
 _TARGET = 0.006  # standard error over the Greek, so that 2% is over three of them
 _THETA_TARGET = 0.02
 _DELTA_TARGET = 0.0006
-_OPENING_SHARE = 0.3  # of the time to the boundary, for the coarsest grid's first step
-_MOST_GRADING = 64
+_BOUNDARY_SHIFT = 0.58  # in deviations of a step (Broadie, Glasserman and Kou 1997)
+_OPENING_SHARE = 0.3  # of the time to diffuse to the boundary: the coarsest grid's first step
+
+
+def _evident(tally: Tally, column: str, doubt: float) -> float:
+    """The size of a column's mean, less what `doubt` standard errors explain."""
+    return max(abs(tally.mean(column)) - doubt * tally.error(column), 0.0)
 
 
 def _grid_error(tally: Tally, formula: Formula, doubt: float) -> float:
-    """The time-step bias as a standard error, less what `doubt` errors of its evidence explain."""
-    curve, bias = (
-        max(abs(tally.mean(name)) - doubt * tally.error(name), 0.0)
-        for name in (f"{formula.column}/curve", f"{formula.column}/bias")
-    )
+    """The time-step bias as a standard error."""
+    curve, bias = (_evident(tally, f"{formula.column}/{name}", doubt) for name in ("curve", "bias"))
     return math.hypot(curve / 3, bias / 2)
 
 
-def _near_boundary(trade: Trade, fit: Fit) -> tuple[Ladder, Fit]:
+def _regridded(trade: Trade, fit: Fit) -> tuple[Ladder, Fit]:
     """Shorter first steps for an American whose boundary is near: gamma jumps there, and a grid
     blurs it over one step. The later dates keep their splines."""
     ladder = trade.ladder(fit.effort.refinement)
     if not (trade.contract.anytime and fitted_bias(ladder, fit)):
         return ladder, fit
-    first = ladder.problems[-1].spans[0].length
-    shortest = _OPENING_SHARE * time_to_boundary(ladder.problems[0], fit.strategies[0])
-    if shortest >= first:
+    finest, fitted = ladder.problems[0], fit.strategies[0]
+    deviations = boundary_distance(finest, fitted) / max(finest.outline.sds[0].max(), 1e-9)
+    # The true boundary lies further into the region of exercise than the grid's.
+    side = -1 if intrinsic_value(trade) > fitted.in_sample else 1
+    gap = side * math.sqrt(max(deviations**2 - 1, 0.0))
+    deviations = min(deviations, max(_BOUNDARY_SHIFT + gap, 0.1))
+    shortest = max(_OPENING_SHARE * deviations**2 * finest.lengths[0], finest.lengths.max() / 64)
+    graded, strategies = trade.graded(fit.effort.refinement, shortest), []
+    if graded is ladder:
         return ladder, fit
-    graded, strategies = trade.graded(ladder, max(shortest, first / _MOST_GRADING)), []
     for new, old, fitted in zip(graded.problems, ladder.problems, fit.strategies, strict=True):
         pairs = zip(new.dates[:0:-1], old.dates[:0:-1], strict=False)
         kept = sum(
@@ -61,7 +69,7 @@ class Sensitivities:
     """The Greeks of one fit."""
 
     def __init__(self, trade: Trade, plan: Plan, fit: Fit) -> None:
-        self.ladder, fit = _near_boundary(trade, fit)
+        self.ladder, fit = _regridded(trade, fit)
         self.trade, self.fit = trade, fit
         self.problem = self.ladder.problems[0]
         if trade.certain:  # vega is then the only Greek with noise, and it is odd in the draws
@@ -77,8 +85,7 @@ class Sensitivities:
 
     def refits(self, bump: Bump) -> bool:
         """Whether the scenario gets a spline of its own: it is cheap, and removes the noise."""
-        spline = self.fit.effort.martingale == "spline" and not self.fit.training_paths
-        return spline and bump.parameter in ("volatility", "rate")
+        return self.bumps.exact_fit and bump.parameter in ("volatility", "rate")
 
     def _scenario(self, bump: Bump | None) -> Estimator:
         if bump not in self._estimators:
@@ -87,6 +94,12 @@ class Sensitivities:
                 fit = replace(fit, strategies=list(map(refit_spline, problems, fit.strategies)))
             self._estimators[bump] = Estimator(self.ladder, fit, problems)
         return self._estimators[bump]
+
+    def _opening(self, grid: int, draws: Array, base: Walk) -> Opening:
+        problem, strategy = self.ladder.problems[grid], self.fit.strategies[grid]
+        until = self.bumps.until and self.bumps.until * problem.steps // self.problem.steps
+        payout = walk(problem, strategy, draws, until=until) if until else base.payout
+        return Opening(problem, strategy, draws, payout)
 
     def _reopened(self, opening: Opening, other: Problem, ratio: Array | None) -> Walk:
         payout, change, shift = opening.retaken(other, not self.bumps.shifts_hedge)
@@ -113,9 +126,10 @@ class Sensitivities:
         for bump in self.bumps.scenarios:
             pulse()
             scenario = self._scenario(bump)
-            if bump.estimator in SCORED and bump.parameter in LOCAL and self.bumps.reopens:
-                walked = zip(base.problems, self.fit.strategies, grids, walks, strict=False)
-                openings = openings or [Opening(p, s, d, w.payout) for p, s, d, w in walked]
+            if self.bumps.reopened(bump):
+                openings = openings or [
+                    self._opening(i, grids[i], each) for i, each in enumerate(walks)
+                ]
                 pairs = zip(openings, scenario.problems, strict=False)
                 bumped = [self._reopened(each, other, ratio) for each, other in pairs]
             else:
@@ -123,15 +137,18 @@ class Sensitivities:
                     self._rewalked(bump, i, each, ratio, walks[i]) for i, each in enumerate(grids)
                 ]
             values[bump] = scenario.columns(bumped)
-        nothing = np.zeros(draws.shape[2])
-        return {
-            f"{formula.column}/{name}": sum(
-                (c * values[b][name] for b, c in formula.terms.items()), nothing
-            )
-            for formula in self.formulas
-            for name in values[None]
-            if name in ("value", "curve", "bias")
-        }
+
+        def combined(terms: Terms, name: str) -> Array:
+            return sum((c * values[b][name] for b, c in terms.items()), np.zeros(draws.shape[2]))
+
+        columns = {}
+        for formula in self.formulas:
+            for name in ("value", "curve", "bias"):
+                if name in values[None]:
+                    columns[f"{formula.column}/{name}"] = combined(formula.terms, name)
+            if formula.check:
+                columns[f"{formula.column}/bend"] = combined(formula.check, "value")
+        return columns
 
     def value(self, points: range, pulse: Pulse) -> Batch:
         """One task."""
@@ -164,7 +181,7 @@ class Sensitivities:
     def _of_exercise(self, formula: Formula) -> float:
         total = 0.0
         for bump, coefficient in formula.terms.items():
-            problem = self.bumps.problems(bump, 1)[0] if bump else self.problem
+            problem = self.bumps.problems(bump)[0] if bump else self.problem
             value = problem.contract.holder(problem.opening(1))
             total += coefficient * (0.0 if value is None else float(value[0]))
         return total
@@ -179,9 +196,9 @@ class Sensitivities:
                 value, noise = (
                     read(f"{formula.column}/value") for read in (tally.mean, tally.error)
                 )
-                error = math.hypot(
-                    noise, _grid_error(tally, formula, 1.0), formula.truncation * value
-                )
+                bend = _evident(tally, f"{formula.column}/bend", 2.0)
+                truncation = max(formula.truncation * abs(value), bend)
+                error = math.hypot(noise, _grid_error(tally, formula, 1.0), truncation)
             rounding = 1e-15 * price * sum(map(abs, formula.terms.values()))
             found.setdefault(formula.name, []).append((value, error + rounding))
         return {

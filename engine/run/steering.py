@@ -56,7 +56,7 @@ class Steering:
         return 8_192 if effort.martingale == "none" else 3_072
 
     def sampling(
-        self, kind: str, state: State, source: Source, start: int, points: int, walks: int = 1
+        self, kind: str, state: State, source: Source, start: int, points: int, walks: float = 1
     ) -> Round:
         """A round of `points`, or of as many as keep it short, each walked `walks` times."""
         effort, block = source.fit.effort, source.block_points
@@ -86,7 +86,7 @@ class Steering:
         if done < wanted and (fixed or not done):
             return self.sampling("value", state, source, done, wanted - done)
         if self.plan.dual == "nested" and attempt.nested is None and not self.trade.certain:
-            outer = min(max((fixed or 0) // 32, _FEWEST_OUTER_PATHS), 1 << 16)
+            outer = min(max((fixed or 0) // 8, _FEWEST_OUTER_PATHS), 1 << 16)
             return replace(self._nested(state, attempt, outer), optional=state.earlier is not None)
         found = bracket(self.trade, self.plan, attempt)
         tolerance = self.accuracy.tolerance(found.price)
@@ -110,7 +110,7 @@ class Steering:
             return None
         # On fine grids a large `curve` is the spline's own error, which more dates would add to.
         rough = fit.effort.refinement > 1 and abs(curve) > 0.05 * abs(drop)
-        finer = self._larger(state, fit.effort) if rough else None
+        finer = self.larger(state, fit.effort) if rough else None
         finer = finer or self.finer(state, fit.effort, excess / 1.5)
         return finer and replace(finer, optional=state.earlier is not None)
 
@@ -152,7 +152,8 @@ class Steering:
         needed = 1.5 * work + self.costs.paths(effort, self.first_paths(effort))
         return Round("fit", effort, work, True) if needed < self.budget - state.spent else None
 
-    def _larger(self, state: State, effort: Effort) -> Round | None:
+    def larger(self, state: State, effort: Effort) -> Round | None:
+        """A larger fit on the same grid, if there is one and the time for it."""
         if state.exhausted or self.trade.certain:
             return None
         if effort.martingale == "none" and self.plan.martingale == "auto":
@@ -198,7 +199,7 @@ class Steering:
         tight = found.floor > 0.75 * tolerance
         if (found.unseen > 0.7 * found.noise and not tight) or found.rounding > tolerance:
             return None
-        remaining, larger = self.remaining(attempt), self._larger(state, effort)
+        remaining, larger = self.remaining(attempt), self.larger(state, effort)
         if found.bias > found.gap / 2 and (tight or found.bias > 0.5 * tolerance):
             finer = self.finer(state, effort, found.bias / max(0.5 * tolerance, 1e-300))
             if finer and 2 * finer.work < remaining:

@@ -9,6 +9,7 @@ from scipy import stats
 
 from tests.engine import closed_forms, quantlib_trades
 from tests.engine.cases import (
+    AMERICAN,
     ASSET_MODELS,
     BLACK_SCHOLES,
     CASES,
@@ -65,8 +66,10 @@ def test_the_greeks_of_a_digital_and_of_a_model_with_jumps():
             assert_greek(result.greeks[name], expected, within=0.021)
 
 
-def test_an_american_near_its_boundary_gets_a_grid_fine_enough_for_its_greeks():
+@pytest.mark.parametrize("spot", [38, 36, 34, 33.5])  # the boundary is at 32.9
+def test_an_american_near_its_boundary_gets_a_grid_fine_enough_for_its_greeks(spot):
     request = CASES["ls_s36_vol20_t1_american"]["request"]
+    market = {**request["model"], "spot": spot}
 
     def exact(model, product):
         today = quantlib_trades.TODAY
@@ -85,9 +88,50 @@ def test_an_american_near_its_boundary_gets_a_grid_fine_enough_for_its_greeks():
         )
         return instrument.NPV()
 
-    greeks = price_case("ls_s36_vol20_t1_american", greeks=ALL).greeks
-    for name, value in closed_forms.greeks_of(exact, request["model"], request["product"]).items():
-        assert_greek(greeks[name], value, within=0.021 if name == "theta" else 0.007)
+    greeks = price(market, request["product"], greeks=ALL).greeks
+    expected = closed_forms.greeks_of(exact, market, request["product"])
+    # Theta vanishes at the boundary, so it is judged beside the term that gamma gives it.
+    theta, diffusion = greeks["theta"], (spot * market["volatility"]) ** 2 / 2 * expected["gamma"]
+    assert abs(theta.value - expected.pop("theta")) < 4 * theta.std_error < 0.04 * diffusion
+    for name, value in expected.items():
+        assert_greek(greeks[name], value, within=0.01)
+
+
+@pytest.mark.parametrize(
+    "product",
+    [
+        option("asian", fixings=6, exercise=bermudan(6)),
+        option(
+            "barrier",
+            level=130,
+            direction="up",
+            knock="out",
+            rebate=2,
+            monitoring="continuous",
+            exercise=bermudan(5),
+        ),
+        option(exercise=bermudan(40)),
+    ],
+    ids=["regression", "watched", "cut short"],
+)
+def test_retaking_the_first_step_agrees_with_walking_bumped_paths(product):
+    names = ["delta", "gamma", "theta"]
+    scored = price(BLACK_SCHOLES, product, greeks=names)
+    bumped = price(BLACK_SCHOLES, product, greeks=names, method={"greek_estimator": "bump"})
+    assert scored.method["greek_estimator"] == "likelihood_ratio"
+    for name in names:
+        ours, theirs = scored.greeks[name], bumped.greeks[name]
+        error = math.hypot(ours.std_error, theirs.std_error)
+        assert abs(ours.value - theirs.value) < 4 * error < 0.15 * abs(theirs.value)
+
+
+def test_a_bump_across_tomorrows_exercise_boundary_owns_up_to_its_error():
+    product = option(exercise=bermudan([1 / 365, 0.5, 1]))
+    market = {"spot": 87, "rate": 0.05}
+    flat = {"v0": 0.04, "theta": 0.04, "kappa": 2, "vol_of_vol": 1e-3, "rho": 0}
+    sharp = price({"type": "black_scholes", "volatility": 0.2, **market}, product, greeks=["gamma"])
+    blunt = price({"type": "heston", **flat, **market}, product, greeks=["gamma"]).greeks["gamma"]
+    assert abs(blunt.value - sharp.greeks["gamma"].value) < 3 * blunt.std_error < 0.25
 
 
 @pytest.mark.parametrize(
@@ -154,6 +198,15 @@ def test_the_risk_of_a_bermudan_matches_repricing():
         option(maturity=0.96, exercise=bermudan(list(dates - 0.04))),
     )
     assert_greek(result.risk.value_at_risk, result.price - later.price, within=0.002)
+
+
+@pytest.mark.parametrize("steps", [10, 80])
+def test_the_risk_of_an_american_does_not_depend_on_its_grid(steps):
+    market, product = {**BLACK_SCHOLES, "spot": 70}, option(exercise=AMERICAN)
+    risk = price(market, product, risk={"horizon": 0.1}, method={"steps": steps}).risk
+    spot = 0.7 * float(_spots(0.1, 0.03, stats.norm.ppf(0.99)))
+    later = price({**market, "spot": spot}, {**product, "maturity": 0.9})
+    assert_greek(risk.value_at_risk, 30 - later.price, within=0.002, slack=0.1 / steps)
 
 
 def test_a_bonds_risk_counts_the_coupons_paid_before_the_horizon():

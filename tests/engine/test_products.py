@@ -10,6 +10,7 @@ from scipy import stats
 from tests.engine import closed_forms, quantlib_trades
 from tests.engine.cases import (
     AMERICAN,
+    ASSET_MODELS,
     BLACK_SCHOLES,
     CASES,
     RATE_MODELS,
@@ -42,6 +43,58 @@ def test_an_american_window_that_starts_later_matches_finite_differences():
         )
         values.append(instrument.NPV())
     assert_holds(price(BLACK_SCHOLES, product), 2 * values[0] - values[1], 3e-4)
+
+
+@pytest.mark.parametrize("volatility", [0, 0.003, 0.006, 0.01])
+@pytest.mark.parametrize("strike", [100.05, 100.3, 102])
+def test_a_touch_that_is_all_but_certain_is_paid_on_time(volatility, strike):
+    # With no yield the discounted spot is a martingale, so a sure touch is worth spot over strike.
+    model = {"type": "black_scholes", "spot": 100, "rate": 0.09, "volatility": volatility}
+    result = price(model, option("digital", "call", strike, exercise=AMERICAN))
+    assert_holds(result, 100 / strike, 1e-12)
+
+
+@pytest.mark.parametrize("tolerance", [0.01, 0.001])
+def test_an_american_knock_out_can_be_exercised_just_before_it_is_monitored(tolerance):
+    # With no yield a call is exercised only to forestall the barrier.
+    model = {**BLACK_SCHOLES, "dividend_yield": 0}
+    terms = {"level": 120, "direction": "up", "knock": "out", "monitoring": 12}
+    eves = bermudan([month / 12 - 1e-8 for month in range(1, 13)])
+    american, scheduled = (
+        price(
+            model,
+            option("barrier", "call", exercise=each, **terms),
+            accuracy={"rel_tolerance": wanted},
+        )
+        for each, wanted in ((AMERICAN, tolerance), (eves, 1e-4))
+    )
+    assert_holds(american, scheduled.price, half_width(scheduled), tolerance)
+
+
+@pytest.mark.parametrize(
+    "curves",
+    [
+        {"volatility": {"times": [0.26, 0.27, 1], "values": [0.15, 0.25, 0.18]}},
+        {"volatility": 0.1, "spot": 77, "rate": {"times": [0.26, 1], "zero_rates": [-0.05, 0.025]}},
+    ],
+    ids=["event", "rates turn positive"],
+)
+def test_an_american_sees_the_pillars_of_its_curves(curves):
+    model = {**BLACK_SCHOLES, **curves}
+    coarse, fine = (price(model, option(exercise=bermudan(n)), **_FINE) for n in (200, 400))
+    american = price(model, option(exercise=AMERICAN))
+    assert_holds(american, 2 * fine.price - coarse.price, 2 * half_width(fine) + half_width(coarse))
+
+
+@pytest.mark.parametrize(
+    ("times", "values"), [([0, 0.01], [0.8, 0.2]), ([0.246, 0.25, 0.254], [0.2, 1.5, 0.2])]
+)
+def test_a_short_spike_in_local_volatility_is_not_stepped_over(times, values):
+    surface = {"times": times, "spots": [100], "values": [[value] for value in values]}
+    model = {**ASSET_MODELS["local_vol"], "surface": surface}
+    variance = np.mean(np.interp((np.arange(10**6) + 0.5) / 10**6, times, values) ** 2)
+    expected = closed_forms.vanilla({**BLACK_SCHOLES, "volatility": variance**0.5}, option())
+    assert_holds(price(model, option()), expected)
 
 
 def test_an_american_digital_is_a_one_touch():
