@@ -79,11 +79,15 @@ def greeks() -> str:
         "eur_call_fx_negrate": "European call",
         "arouna_asian_vol30_k50": "European Asian",
         "arouna_c2t6_v04_k50": "European call, Heston",
+        "barrier_disc_down_in_put": "European knock-in on a schedule",
         "slides_put": "Bermudan put",
+        "ls_s44_vol40_t2_bermudan": "Bermudan put, 100 dates",
         "ls_s40_vol20_t1_american": "American put",
         "ls_s36_vol20_t1_american": "American put near its boundary",
         "eh_t1_asian_vol30_k95": "Bermudan Asian",
         "slides_maxcall_s100_corr0": "Max-call, 2 assets",
+        "maxcall_d20_s100": "Max-call, 20 assets",
+        "maxcall_d50_s100": "Max-call, 50 assets",
     }
     rows, five = [], ["delta", "gamma", "vega", "rho", "theta"]
     for case, name in names.items():

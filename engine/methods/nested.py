@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from engine.arrays import Amount, Array, Mask
+from engine.arrays import Amount, Array, Index, Mask
 from engine.methods.strategy import Strategy, decide, follow
 from engine.problem import Problem, Stage
 from engine.products.base import Snapshot
@@ -60,10 +60,8 @@ def shortfalls(
         if fitted is not None:
             puts, calls = decide(stage, fitted)
             margin = _margin(stage, fitted, holder, issuer, discount)
-            counts = (
-                np.clip((_SIGNIFICANCE * noise / np.maximum(margin, 1e-300)), 1, most**0.5) ** 2
-            )
-            counts = np.where((margin < np.inf) & (discount > 0), counts, 0).astype(int)
+            roots = np.clip(_SIGNIFICANCE * noise / np.maximum(margin, 1e-300), 1, most**0.5)
+            counts = np.where((margin < np.inf) & (discount > 0), roots**2, 0).astype(int)
             waiting = _inner_means(stage, strategy, counts, inner)
             if stage.holder is not None and puts is not None:
                 called = stage.issuer is not None and calls is not None
@@ -95,10 +93,10 @@ def _margin(
 
 
 def _inner_means(
-    stage: Stage, strategy: Strategy, counts: Array, inner: Callable[[int], Array]
+    stage: Stage, strategy: Strategy, counts: Index, inner: Callable[[int], Array]
 ) -> Array:
     now, totals = stage.now, np.zeros(len(counts))
-    owners = np.repeat(np.arange(len(counts)), counts.astype(int))
+    owners = np.repeat(np.arange(len(counts)), counts)
     for first in range(0, len(owners), _CHUNK):
         chunk = owners[first : first + _CHUNK]
         start = Snapshot(now.date, now.state.take(chunk, 1), now.memory.take(chunk, 1))

@@ -5,8 +5,6 @@ from scipy import linalg
 
 from engine.arrays import Array
 
-_COLLINEAR = 1e-11  # of each diagonal entry: makes collinear columns share a coefficient
-
 
 class NormalEquations:
     """Rows are features and columns are paths. Row 0 is the intercept."""
@@ -22,10 +20,11 @@ class NormalEquations:
         self.moment += rows @ target.astype(rows.dtype, copy=False)
         self.paths += len(target)
 
-    def solve(self, prior: float = 0.0, collinear: float = _COLLINEAR) -> Array:
+    def solve(self, prior: float, collinear: float) -> Array:
         """The coefficients, shrunk to zero as if by `prior` paths with features of size one.
 
-        That keeps a feature which few paths touch from taking a wild coefficient.
+        That keeps a feature which few paths touch from taking a wild coefficient. Adding
+        the share `collinear` to each diagonal entry makes collinear features share one.
         """
         diagonal = np.diag(self.gram).copy()
         diagonal[1:] += prior

@@ -59,6 +59,11 @@ class AdaptedBasis:
         unit = float(np.sqrt(np.mean(weight**2))) + 1e-4 * stage.problem.contract.size
         return cls(centre, scale / _SPREAD, unit or 1.0, size)
 
+    def costs(self, stage: Stage) -> tuple[float, ...]:
+        """See `Features.costs`. A coordinate that does not vary yet would only waste terms."""
+        pairs = zip(features_of(stage).costs, self.scale, strict=True)
+        return tuple(cost if scale else math.inf for cost, scale in pairs)
+
     def terms(self, stage: Stage) -> Terms:
         """The regressors, built once for a stage."""
         from engine.kernels.basis import fill_products, squash
@@ -71,9 +76,7 @@ class AdaptedBasis:
         shocks, shapes = raw_terms(stage, self.unit, self.edge)
         if not self.payoff:
             del shapes[len(shapes) - (stage.holder is not None) - (stage.issuer is not None) :]
-        # A coordinate that does not vary yet would only waste terms.
-        costs = tuple(c if s else math.inf for c, s in zip(features.costs, self.scale, strict=True))
-        steps = recipe(costs, self.size, self.degree)
+        steps = recipe(self.costs(stage), self.size, self.degree)
         basis = np.empty((len(steps) + 1 + 2 * len(shapes), stage.now.state.shape[1]))
         bounded = squash(np.array(features.coordinates), self.centre, self.scale, _LIMIT)
         fill_products(bounded, steps, basis)
@@ -133,9 +136,7 @@ def fit_ridge(
     basis = replace(AdaptedBasis.around(stages[0], weights[0], sizes[0]), edge=edge)
     first = basis.terms(stages[0])
     regimes = 1 if features_of(stages[0]).regime is None else 2
-    costs = tuple(
-        c if s else math.inf for c, s in zip(features_of(stages[0]).costs, basis.scale, strict=True)
-    )
+    costs = basis.costs(stages[0])
     counts = [
         regimes * (len(recipe(costs, size, _HIGHEST_DEGREE - 2 * depth)) + 1)
         for depth, size in enumerate(sizes[1:])

@@ -33,13 +33,13 @@ class Conditional(NamedTuple):
     """What is known exactly of a step that is not Gaussian.
 
     Given every other draw, the first row is `mean + sd * normal`. The means and deviations that
-    the move gives for hidden rows are exact.
+    the move gives for hidden rows are exact. Each array is (paths,).
     """
 
     mean: Array
     sd: Array
     normal: Array
-    loading: float  # of the move's first shock on `normal`
+    loading: float  # the correlation of `Move.normal[0]` with `normal`
     forward: Array  # the log of the spot's mean, given the past alone
     squared: Callable[[], Array] | None = None
     """The log of a factor with mean one that moves as the square of exp(`mean`), if one is known
@@ -53,6 +53,7 @@ class Move:
     Given the past, `normal` is exactly Gaussian with this `correlation`, under the measure that
     has the step's bond as numeraire. Martingales are built on it, so their means are exact for
     any scheme. `state` equals `mean + sd * normal` in a Gaussian model, and is close otherwise.
+    A policy reads `mean`, `sd`, `bond` and `mixture`, so they must not depend on the step's draws.
     """
 
     state: Array  # (rows, paths)

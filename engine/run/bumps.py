@@ -5,6 +5,7 @@ The three estimators differ in what the bump leaves alone: the draws and the exe
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -89,10 +90,6 @@ class Bumps:
             for name in dict.fromkeys(trade.request.greeks)
             for asset in range(self._count(name))
         ]
-        bumps = (
-            bump for formula in self.formulas for bump in formula.terms | formula.check if bump
-        )
-        self.scenarios = list(dict.fromkeys(bumps))
 
     def _until(self) -> int | None:
         """The date from which a reopened path is taken at its fitted value.
@@ -107,10 +104,15 @@ class Bumps:
         """Whether the scenario takes only the first step again."""
         return self.reopens and bump.estimator in SCORED and bump.parameter in LOCAL
 
-    @property
-    def walks(self) -> float:
-        """What all the scenarios cost, in whole walks."""
-        return 1 + sum(2 / self.problem.steps if self.reopened(b) else 1 for b in self.scenarios)
+    def scenarios(self, names: Collection[str]) -> list[Bump]:
+        """Those that these Greeks need."""
+        wanted = (each.terms | each.check for each in self.formulas if each.name in names)
+        return list(dict.fromkeys(bump for terms in wanted for bump in terms if bump))
+
+    def walks(self, names: Collection[str]) -> float:
+        """What they cost, in whole walks."""
+        short = 2 / self.problem.steps
+        return 1 + sum(short if self.reopened(each) else 1 for each in self.scenarios(names))
 
     def _count(self, name: str) -> int:
         model = self.trade.request.model
@@ -200,6 +202,8 @@ class Bumps:
             scale = first
             if not (parameter in LOCAL and self.reopens and self.shifts_hedge):
                 share = 0.005 if parameter == "spot" else _TINY
+        elif self._switches(parameter):
+            share = _WIDEST if parameter == "time" else _WIDE
         elif estimator == "pathwise" and name != "gamma" and not rough:
             share = _TINY
         elif parameter != "spot" and not self.trade.contract.continuous:
@@ -231,6 +235,13 @@ class Bumps:
         move = whole**2 if name == "gamma" else whole
         truncation = share**2 / 6 if central else share
         return Formula(name, asset, estimator, terms, check, move, truncation)
+
+    def _switches(self, parameter: str) -> bool:
+        """Whether a path may jump as the parameter moves, as where a scheme changes its branch.
+        A tiny bump would meet that seldom, and then hugely."""
+        dynamics = self.trade.dynamics
+        scales = dynamics.logarithmic and parameter in ("spot", "rate")
+        return not (dynamics.gaussian or dynamics.certain or scales)
 
     def _terms(self, name: str, up: Bump, central: bool) -> Terms:
         size, down = up.size, replace(up, size=-up.size)

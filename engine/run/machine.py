@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from typing import Any, Literal
 
 import numpy as np
@@ -29,7 +29,7 @@ from engine.run.greek_rounds import next_round
 from engine.run.sensitivities import Sensitivities
 from engine.run.state import Attempt, Batch, Fit, Outcome, Round, State, Stop
 from engine.run.steering import Steering
-from engine.run.tally import merged
+from engine.run.tally import Tally, merged
 from engine.run.valuation import Valuation
 from engine.trade import Trade
 
@@ -143,7 +143,7 @@ class Run:
             if round.kind == "value":
                 return context.valuation(fit).value(points, pulse, fit)
             if round.kind == "greeks":
-                return context.greeks(fit).value(points, pulse)
+                return context.greeks(fit).value(round.greeks, points, pulse)
             if round.kind == "risk":
                 return context.exposure(fit).replicate(index, pulse)
             assert attempt.value is not None
@@ -246,13 +246,17 @@ def _absorb(state: State, outcomes: Sequence[Outcome | None]) -> State:
         state = replace(state, current=Attempt(outcomes[0]), earlier=earlier)
         if state.priced_for is None:
             return state
-        return replace(state, earlier=None, priced_for=None, reason=None, greeks=None)
+        return replace(state, earlier=None, priced_for=None, reason=None, greeks={})
     batches = [outcome for outcome in outcomes if isinstance(outcome, Batch)]
     if attempt is None or not batches:
         return state
     tallies = [batch.tally for batch in batches]
     if kind == "greeks":
-        return replace(state, greeks=merged([state.greeks, *tallies]))
+        greeks, new = dict(state.greeks), reduce(Tally.merge, tallies)
+        for name in state.round.greeks:
+            own = new.only(f"{name}/")
+            greeks[name] = greeks[name].merge(own) if name in greeks else own
+        return replace(state, greeks=greeks)
     if kind == "risk":
         return replace(state, risk=merged(tallies))
     if kind == "nested":

@@ -1,6 +1,7 @@
 """The tasks behind `greeks`: bumped markets valued on the same draws with the same fit."""
 
 import math
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import takewhile
 
@@ -72,6 +73,8 @@ class Sensitivities:
         self.ladder, fit = _regridded(trade, fit)
         self.trade, self.fit = trade, fit
         self.problem = self.ladder.problems[0]
+        self.bumps = Bumps(trade, self.ladder, fit)
+        self.formulas = self.bumps.formulas
         if trade.certain:  # vega is then the only Greek with noise, and it is odd in the draws
             plan = replace(plan, antithetic=True)
         # What a regression leaves in a difference is smooth, and mostly due to the first step.
@@ -79,8 +82,6 @@ class Sensitivities:
         self.source = Source(
             trade, plan, even, self.problem, "sequential" if fit.hedged else "bridge"
         )
-        self.bumps = Bumps(trade, self.ladder, fit)
-        self.formulas = self.bumps.formulas
         self._estimators: dict[Bump | None, Estimator] = {}
 
     def refits(self, bump: Bump) -> bool:
@@ -117,13 +118,15 @@ class Sensitivities:
         stops = None if bump.estimator == "bump" else base.payout.stop
         return scenario.walk(grid, draws, ratio, stops=stops)
 
-    def _block(self, draws: Array, ratio: Array | None, pulse: Pulse) -> dict[str, Array]:
+    def _block(
+        self, names: Collection[str], draws: Array, ratio: Array | None, pulse: Pulse
+    ) -> dict[str, Array]:
         base = self._scenario(None)
         grids = base.grids(draws)
         walks = [base.walk(i, each, ratio) for i, each in enumerate(grids)]
         values: dict[Bump | None, dict[str, Array]] = {None: base.columns(walks)}
         openings: list[Opening] = []
-        for bump in self.bumps.scenarios:
+        for bump in self.bumps.scenarios(names):
             pulse()
             scenario = self._scenario(bump)
             if self.bumps.reopened(bump):
@@ -142,7 +145,7 @@ class Sensitivities:
             return sum((c * values[b][name] for b, c in terms.items()), np.zeros(draws.shape[2]))
 
         columns = {}
-        for formula in self.formulas:
+        for formula in (each for each in self.formulas if each.name in names):
             for name in ("value", "curve", "bias"):
                 if name in values[None]:
                     columns[f"{formula.column}/{name}"] = combined(formula.terms, name)
@@ -150,25 +153,27 @@ class Sensitivities:
                 columns[f"{formula.column}/bend"] = combined(formula.check, "value")
         return columns
 
-    def value(self, points: range, pulse: Pulse) -> Batch:
-        """One task."""
+    def value(self, names: Collection[str], points: range, pulse: Pulse) -> Batch:
+        """One task, for the Greeks of these names."""
         source, tallies = self.source, []
         stream = (self.trade.seed, GREEKS)
         for block in source.blocks(points):
             draws, ratio = source.draw(stream, block, centres_of(self.fit))
-            units = {n: source.by_unit(v) for n, v in self._block(draws, ratio, pulse).items()}
+            units = {
+                n: source.by_unit(v) for n, v in self._block(names, draws, ratio, pulse).items()
+            }
             tallies.append(Tally.of(units, draws.shape[2], source.design.replicated, np.empty(0)))
         tally = merged(tallies)
         assert tally is not None
         return Batch(tally)
 
-    def shortfall(self, tally: Tally, tolerance: float) -> tuple[float, float]:
-        """How many times its target the worst sampling error is, and the worst time-step error.
+    def shortfall(self, name: str, tally: Tally, tolerance: float) -> tuple[float, float]:
+        """How many times its target a Greek's sampling error is, and its time-step error.
 
         A Greek near zero need only be good enough to move the price by its `tolerance`.
         """
         noise = grid = 0.0
-        for formula in self.formulas:
+        for formula in (each for each in self.formulas if each.name == name):
             value = abs(tally.mean(f"{formula.column}/value"))
             share = _THETA_TARGET if formula.name == "theta" else _TARGET
             target = max(share * value, tolerance / formula.move / 2, 1e-300)
@@ -186,11 +191,11 @@ class Sensitivities:
             total += coefficient * (0.0 if value is None else float(value[0]))
         return total
 
-    def report(self, tally: Tally | None, price: float) -> dict[str, Sensitivity]:
-        """With no tally, those of exercising now. Errors include the formula's and the grid's."""
+    def report(self, tallies: Mapping[str, Tally], price: float) -> dict[str, Sensitivity]:
+        """With no tallies, those of exercising now. Errors include the formula's and the grid's."""
         found: dict[str, list[tuple[float, float]]] = {}
         for formula in self.formulas:
-            if tally is None:
+            if (tally := tallies.get(formula.name)) is None:
                 value, error = self._of_exercise(formula), 0.0
             else:
                 value, noise = (

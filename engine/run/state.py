@@ -1,6 +1,6 @@
 """Everything that a run carries from one round to the next. All of it can be stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from engine.arrays import Array
@@ -96,6 +96,7 @@ class Round:
     start: int = 0
     points: int = 1
     width: int = 1
+    greeks: tuple[str, ...] = ()  # those that still need paths
 
     @property
     def tasks(self) -> int:
@@ -130,5 +131,5 @@ class State:
     fraction: float = 0.0
     priced_for: float | None = None  # what had been spent when the price was settled
     reason: str | None = None
-    greeks: Tally | None = None
+    greeks: dict[str, Tally] = field(default_factory=dict)
     risk: Tally | None = None

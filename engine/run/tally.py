@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -63,6 +63,16 @@ class Tally:
         )
         moments = np.array([mean + step * b, second, third, fourth])
         return Tally(self.names, paths, n, moments, None, stops)
+
+    def only(self, prefix: str) -> "Tally":
+        """The columns whose names begin so."""
+        kept = [i for i, name in enumerate(self.names) if name.startswith(prefix)]
+        return replace(
+            self,
+            names=tuple(self.names[i] for i in kept),
+            moments=self.moments[:, kept],
+            replicates=None if self.replicates is None else self.replicates[kept],
+        )
 
     @cached_property
     def _columns(self) -> dict[str, list[float]]:

@@ -165,6 +165,29 @@ def test_a_greek_is_the_change_in_price(model, product, greek, field, size):
     assert found.std_error < 0.02 * abs(expected)
 
 
+def test_a_scheme_that_changes_branch_does_not_swamp_the_greeks():
+    request = CASES["cir_zcb_feller"]["request"]
+    model, product = request["model"], request["product"]
+
+    def exact(r0=model["r0"], sigma=model["sigma"]):  # Cox, Ingersoll and Ross (1985)
+        kappa, time = model["kappa"], product["maturity"]
+        root = math.sqrt(kappa**2 + 2 * sigma**2)
+        below = (root + kappa) * math.expm1(root * time) + 2 * root
+        base = 2 * root * math.exp((root + kappa) * time / 2) / below
+        slope = 2 * math.expm1(root * time) / below
+        return (
+            product["face"]
+            * base ** (2 * kappa * model["theta"] / sigma**2)
+            * math.exp(-slope * r0)
+        )
+
+    greeks = price_case("cir_zcb_feller", greeks=["vega", "rho"]).greeks
+    for name, field in (("vega", "sigma"), ("rho", "r0")):
+        up, down = (exact(**{field: model[field] + h}) for h in (1e-5, -1e-5))
+        # This vega barely moves the price, so the price's tolerance sets its target.
+        assert_greek(greeks[name], (up - down) / 2e-5, within=0.05 if name == "vega" else 0.01)
+
+
 def _spots(horizon, drift, scores):
     return 100 * np.exp((drift - 0.25**2 / 2) * horizon + 0.25 * horizon**0.5 * scores)
 

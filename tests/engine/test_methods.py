@@ -123,7 +123,7 @@ def test_the_regression_survives_collinear_features_at_any_scale():
     rows = np.array([np.ones(500), 1e9 * x, 1e-9 * x, np.zeros(500), x * x])
     equations = NormalEquations(5)
     equations.add(rows, 2 + 3 * x - x * x)
-    np.testing.assert_allclose(equations.solve() @ rows, 2 + 3 * x - x * x, atol=1e-6)
+    np.testing.assert_allclose(equations.solve(0.0, 1e-11) @ rows, 2 + 3 * x - x * x, atol=1e-6)
 
 
 @pytest.mark.parametrize("importance", DRIFTS)

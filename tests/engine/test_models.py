@@ -141,3 +141,12 @@ def test_the_papers_scheme_is_priced_on_its_own_grid_and_the_interval_reaches_th
     assert result.price == pytest.approx(13.10, abs=0.01)  # Ehrlichman and Henderson's lower bound
     assert_holds(result, CASES["eh_t5_heston_put_k95_b130"]["value"], within=0.004)
     assert (result.method["scheme"], result.method["steps"]) == ("log_euler", 12)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_what_a_policy_reads_of_a_step_does_not_depend_on_its_draws(name):
+    dynamics, first = next(moves(name))
+    draws = 3 * np.random.default_rng(2).standard_normal((len(dynamics.factor_variances), PATHS))
+    one, other = (dynamics.step(first.state, Span(0.25, 0.5), each) for each in (draws, -draws))
+    for field in ("mean", "sd", "bond", "mixture"):
+        np.testing.assert_array_equal(getattr(one, field), getattr(other, field))
