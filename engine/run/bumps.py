@@ -24,8 +24,9 @@ from engine.trade import Ladder, Trade
 # by less than the noise, and otherwise as large as possible, since noise grows as they shrink.
 _WIDEST, _WIDE, _MEDIUM, _TINY = 0.16, 0.06, 0.02, 1e-6
 # The first step's score grows as the step shrinks. It beats a bump while the step's deviation is
-# this share of the spot's natural move; a spline leaves less for it to multiply.
-_SCORED_SHARE = {"spline": 0.08, "regression": 0.16}
+# this share of the spot's natural move; a martingale leaves less for it to multiply.
+_SCORED_SHARE = {"spline": 0.08, "regression": 0.16, "none": 0.5}
+_LEFT, _LEFT_AT_A_BEND = 0.05, 1.5  # of the gap between two sizes of bump, after extrapolating
 _SMOOTHED = 1 / 32  # of the whole variance
 _MANY_ASSETS = 4  # from which noise outweighs the error of a formula with fewer scenarios
 SCORED = ("likelihood_ratio", "entropy")
@@ -83,6 +84,7 @@ class Bumps:
         self.shifts_hedge = fit.hedged and fit.effort.martingale != "spline"
         self.exact_fit = fit.effort.martingale == "spline" and not fit.training_paths
         """Whether the fit is made without paths."""
+        self._frugal = trade.dynamics.assets >= _MANY_ASSETS and self.shifts_hedge
         self.until = self._until()
         self._problems: dict[Bump, list[Problem]] = {}
         self.formulas = [
@@ -136,10 +138,11 @@ class Bumps:
         smooth, parameter = self.trade.contract.continuous, _PARAMETERS[name]
         if martingale != "spline" and not (smooth or early):
             return True
+        whole, first = self._moves("spot", 0) if self.trade.dynamics.logarithmic else (1.0, 1.0)
         if martingale == "none":
             # The score is noisy on a raw payoff, but gamma has no pathwise estimator to prefer.
-            return not early and name in ("delta", "gamma") and "gamma" in self.trade.request.greeks
-        whole, first = self._moves("spot", 0) if self.trade.dynamics.logarithmic else (1.0, 1.0)
+            paired = parameter == "spot" and "gamma" in self.trade.request.greeks
+            return paired and not early and first > _SCORED_SHARE["none"] * whole
         if martingale == "spline":
             bumpable = smooth and self.trade.stepped and parameter == "spot"
             return not bumpable or first > _SCORED_SHARE["spline"] * whole
@@ -174,7 +177,7 @@ class Bumps:
             spot, watch = math.exp(problem.dynamics.initial[asset]), self.trade.contract.watch
             reach = min(deviation, 1.0, max(self._boundary_distance / (3 * _WIDEST), 1e-4))
             if watch:  # no bump may cross the barrier
-                reach = min(reach, abs(watch.level - problem.dynamics.initial[0]) / (2 * _WIDEST))
+                reach = min(reach, abs(watch.level - problem.dynamics.initial[0]) / (2.5 * _WIDEST))
             return spot * reach, spot * min(max(sds[first], 1e-4), reach)
         volatility = deviation / math.sqrt(maturity)
         if parameter == "volatility":
@@ -192,49 +195,47 @@ class Bumps:
         drift = self.fit.drift
         # Far out of the money the price changes over a fraction of the usual move.
         steep = max(float(np.linalg.norm(drift.centres, axis=1).max()), 1.0) if drift else 1.0
-        rough = self.fit.effort.martingale != "none"  # a martingale has small jumps of its own
-        frugal = self.trade.dynamics.assets >= _MANY_ASSETS and self.shifts_hedge
-        share = _WIDEST if name == "gamma" else _WIDE if name == "delta" else _MEDIUM
-        if frugal and name == "delta" and "gamma" in self.trade.request.greeks:
-            share = _WIDEST
-        scale = first if parameter == "time" else whole
-        if estimator in SCORED:
-            scale = first
-            if not (parameter in LOCAL and self.reopens and self.shifts_hedge):
-                share = 0.005 if parameter == "spot" else _TINY
-        elif self._switches(parameter):
-            share = _WIDEST if parameter == "time" else _WIDE
-        elif estimator == "pathwise" and name != "gamma" and not rough:
-            share = _TINY
-        elif parameter != "spot" and not self.trade.contract.continuous:
-            share = _WIDE
+        share = self._share(name, estimator)
+        scale = first if parameter == "time" or estimator in SCORED else whole
         size = share * scale / steep ** (2 if parameter in ("volatility", "time") else 1)
-        bump = Bump(parameter, asset, size, estimator)
-        terms = self._terms(name, bump, share > _TINY and not (frugal and name == "vega"))
-        central = name == "gamma" or None not in terms
+        bump, move = Bump(parameter, asset, size, estimator), whole ** (1 + (name == "gamma"))
+        if parameter == "spot" and estimator == "bump" and not self._frugal:
+            return Formula(name, asset, estimator, *self._five_points(name, bump), move, 0.0)
+        terms = self._terms(name, bump, share > _TINY and not (self._frugal and name == "vega"))
+        truncation = share**2 / 6 if name == "gamma" or None not in terms else share
         check: Terms = {}
         if self.reopened(bump) and self.until:
             here = replace(bump, parameter="spot", asset=0, size=0.0)
             terms = {each or here: coefficient for each, coefficient in terms.items()}
             # What the shorter walk leaves out of the price, over the move that smooths it.
             smoothing = whole * (math.sqrt(_SMOOTHED) if parameter == "spot" else _SMOOTHED)
-            weight = smoothing ** -(2 if name == "gamma" else 1)
+            weight = smoothing ** -(1 + (name == "gamma"))
             check = {None: weight, here: -weight}
-        if (
-            parameter == "spot"
-            and estimator == "bump"
-            and self._bends_within(_WIDEST * whole, asset)
-        ):
-            # To first order a bend's effect is in proportion to the bump.
-            other = _WIDE if share == _WIDEST else _WIDEST
-            theirs = self._terms(name, replace(bump, size=other * scale / steep), True)
-            check = {
-                each: (terms.get(each, 0.0) - theirs.get(each, 0.0)) * share / (share - other)
-                for each in terms | theirs
-            }
-        move = whole**2 if name == "gamma" else whole
-        truncation = share**2 / 6 if central else share
         return Formula(name, asset, estimator, terms, check, move, truncation)
+
+    def _share(self, name: str, estimator: str) -> float:
+        parameter, rough = _PARAMETERS[name], self.fit.effort.martingale != "none"
+        if estimator in SCORED and not (parameter in LOCAL and self.reopens and self.shifts_hedge):
+            return 0.005 if parameter == "spot" else _TINY
+        if self._switches(parameter):
+            return _WIDEST if parameter == "time" else _WIDE
+        if estimator == "pathwise" and name != "gamma" and not rough:  # a martingale has jumps
+            return _TINY
+        if parameter != "spot":
+            return _MEDIUM if self.trade.contract.continuous else _WIDE
+        shared = "gamma" in self.trade.request.greeks if self._frugal else estimator == "bump"
+        return _WIDEST if name == "gamma" or shared else _WIDE
+
+    def _five_points(self, name: str, bump: Bump) -> tuple[Terms, Terms]:
+        """Richardson's extrapolation from the bump and its double, and what it may leave.
+
+        In a tail, or for an average, the value bends over much less than the spot's usual move.
+        """
+        near, far = (self._terms(name, replace(bump, size=n * bump.size), True) for n in (1, 2))
+        gap = {each: near.get(each, 0.0) - far.get(each, 0.0) for each in near | far}
+        left = _LEFT_AT_A_BEND if self._bends_within(2 * bump.size, bump.asset) else _LEFT
+        terms = {each: near.get(each, 0.0) + part / 3 for each, part in gap.items()}
+        return terms, {each: left * part for each, part in gap.items()}
 
     def _switches(self, parameter: str) -> bool:
         """Whether a path may jump as the parameter moves, as where a scheme changes its branch.

@@ -1,7 +1,7 @@
 """The tasks behind `greeks`: bumped markets valued on the same draws with the same fit."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import takewhile
 
@@ -28,6 +28,17 @@ _THETA_TARGET = 0.02
 _DELTA_TARGET = 0.0006
 _BOUNDARY_SHIFT = 0.58  # in deviations of a step (Broadie, Glasserman and Kou 1997)
 _OPENING_SHARE = 0.3  # of the time to diffuse to the boundary: the coarsest grid's first step
+
+
+def _columns(estimator: Estimator, walks: Sequence[Walk], ratio: Array | None) -> dict[str, Array]:
+    cash = walks[0].payout.cash
+    return {**estimator.columns(walks), "plain": cash if ratio is None else ratio * cash}
+
+
+def _noise(tally: Tally, formula: Formula) -> float:
+    """A control may match all paths that were drawn, and still fail on the next."""
+    unseen = 2 * math.sqrt(tally.mean(f"{formula.column}/square")) / tally.paths
+    return math.hypot(tally.error(f"{formula.column}/value"), unseen)
 
 
 def _evident(tally: Tally, column: str, doubt: float) -> float:
@@ -124,7 +135,7 @@ class Sensitivities:
         base = self._scenario(None)
         grids = base.grids(draws)
         walks = [base.walk(i, each, ratio) for i, each in enumerate(grids)]
-        values: dict[Bump | None, dict[str, Array]] = {None: base.columns(walks)}
+        values: dict[Bump | None, dict[str, Array]] = {None: _columns(base, walks, ratio)}
         openings: list[Opening] = []
         for bump in self.bumps.scenarios(names):
             pulse()
@@ -139,7 +150,7 @@ class Sensitivities:
                 bumped = [
                     self._rewalked(bump, i, each, ratio, walks[i]) for i, each in enumerate(grids)
                 ]
-            values[bump] = scenario.columns(bumped)
+            values[bump] = _columns(scenario, bumped, ratio)
 
         def combined(terms: Terms, name: str) -> Array:
             return sum((c * values[b][name] for b, c in terms.items()), np.zeros(draws.shape[2]))
@@ -149,6 +160,8 @@ class Sensitivities:
             for name in ("value", "curve", "bias"):
                 if name in values[None]:
                     columns[f"{formula.column}/{name}"] = combined(formula.terms, name)
+            if self.fit.controls:
+                columns[f"{formula.column}/square"] = combined(formula.terms, "plain") ** 2
             if formula.check:
                 columns[f"{formula.column}/bend"] = combined(formula.check, "value")
         return columns
@@ -179,7 +192,7 @@ class Sensitivities:
             target = max(share * value, tolerance / formula.move / 2, 1e-300)
             if formula.name == "delta":
                 target = min(target, _DELTA_TARGET * max(value, 1.0))
-            noise = max(noise, tally.error(f"{formula.column}/value") / target)
+            noise = max(noise, _noise(tally, formula) / target)
             grid = max(grid, _grid_error(tally, formula, 2.0) / target)
         return noise, grid
 
@@ -198,9 +211,7 @@ class Sensitivities:
             if (tally := tallies.get(formula.name)) is None:
                 value, error = self._of_exercise(formula), 0.0
             else:
-                value, noise = (
-                    read(f"{formula.column}/value") for read in (tally.mean, tally.error)
-                )
+                value, noise = tally.mean(f"{formula.column}/value"), _noise(tally, formula)
                 bend = _evident(tally, f"{formula.column}/bend", 2.0)
                 truncation = max(formula.truncation * abs(value), bend)
                 error = math.hypot(noise, _grid_error(tally, formula, 1.0), truncation)
