@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating[Any]]
+Words = NDArray[np.uint32]
 Mask = NDArray[np.bool_]
 Index = NDArray[np.integer[Any]]
 Amount = Array | float

@@ -32,3 +32,8 @@ class PricingError(RuntimeError):
 def refuse(pointer: str, detail: str, limit: str | None = None) -> RequestError:
     """Return the error for one field, ready to raise."""
     return RequestError([FieldError(pointer, detail, limit)])
+
+
+def pointer_to(*steps: str | int) -> str:
+    """The JSON pointer (RFC 6901) of a path."""
+    return "".join("/" + str(step).replace("~", "~0").replace("/", "~1") for step in steps)

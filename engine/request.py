@@ -8,7 +8,7 @@ from pydantic import Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from engine.clock import DayCount
-from engine.errors import FieldError, RequestError, refuse
+from engine.errors import FieldError, RequestError, pointer_to, refuse
 from engine.fields import WHOLE, Date, Label, Spec
 from engine.limits import Limits
 from engine.models import AnyModel
@@ -93,8 +93,7 @@ def _field_error(fault: ErrorDetails, data: object) -> FieldError:
         detail = "Input should be an object"
     elif kind == "tuple_type":
         detail = "Input should be a list"
-    pointer = "".join("/" + step.replace("~", "~0").replace("/", "~1") for step in steps)
-    return FieldError(pointer.encode(errors="replace").decode(), detail)
+    return FieldError(pointer_to(*steps).encode(errors="replace").decode(), detail)
 
 
 def _steps(location: Sequence[int | str], data: Any) -> list[str]:

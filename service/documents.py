@@ -6,7 +6,7 @@ import re
 from itertools import accumulate
 from typing import Any
 
-from engine.errors import refuse
+from engine.errors import pointer_to, refuse
 
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+(?:"|\\?\Z)', re.DOTALL)
 _NOT_BRACKET = re.compile(r"[^\[\]{}]+")
@@ -74,11 +74,6 @@ def decode_json(content: bytes, max_nesting: int = 32) -> Any:
     if faults or _SURROGATE_ESCAPE.search(text):
         _refuse_first_fault(document, "")
     return document
-
-
-def pointer_to(*steps: str | int) -> str:
-    """The JSON pointer (RFC 6901) of a path."""
-    return "".join("/" + str(step).replace("~", "~0").replace("/", "~1") for step in steps)
 
 
 def _decode_text(content: bytes) -> str:

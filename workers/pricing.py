@@ -7,13 +7,11 @@ jobs are a single step. A costly round is stored and cut into slices for any wor
 import json
 import logging
 import math
-from collections.abc import Callable
-from contextlib import suppress
 
 from engine.codec import StaleState
 from engine.errors import PricingError, RequestError
 from engine.request import Request
-from engine.run import Outcome, Run, dump_outcome, load_outcome
+from engine.run import Outcome, OutOfTime, Run, dump_outcome, load_outcome
 from workers.connection import StoreUnavailable
 from workers.lease import Abandoned, Lease, Stopping
 from workers.records import Failure
@@ -36,10 +34,6 @@ _STEPS_A_SECOND = 1000
 _MOST_RESTARTS = 2
 """During an upgrade two builds may undo each other's rounds; past this, a job is not split."""
 _CACHED_RUNS = 4
-
-
-class OutOfTime(Exception):
-    """The job's budget ran out in a round that may be cut short."""
 
 
 class _Overdue(Exception):
@@ -147,16 +141,6 @@ def slice_width(tasks: int, work: float, workers: int, busy: int = 1) -> int:
     return tasks if work <= seconds else max(int(tasks * seconds / work), 1)
 
 
-def execute_tasks(run: Run, indices: range, pulse: Callable[[], None]) -> dict[int, Outcome]:
-    """The outcomes by index, of the tasks that were done before `pulse` raised `OutOfTime`."""
-    done = {}
-    with suppress(OutOfTime):
-        for index in indices:
-            pulse()
-            done[index] = run.execute(index, pulse)
-    return done
-
-
 def _execute(run: Run, indices: range, step: Step, lease: Lease) -> dict[int, Outcome]:
     allowed = step.budget - step.seconds + (0 if run.optional else step.limits.seconds)
 
@@ -165,4 +149,4 @@ def _execute(run: Run, indices: range, step: Step, lease: Lease) -> dict[int, Ou
         if lease.has_taken(allowed):
             raise OutOfTime if run.optional else _Overdue
 
-    return execute_tasks(run, indices, pulse)
+    return run.execute_all(indices, pulse)

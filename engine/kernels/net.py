@@ -1,12 +1,9 @@
 """Digital sequences in base 2, with nested uniform scrambling."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from engine.arrays import Array
+from engine.arrays import Array, Words
 from engine.kernels.elementary import inline, kernel
-
-Words = NDArray[np.uint32]
 
 
 @inline

@@ -5,7 +5,7 @@ import math
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache, cached_property, reduce
 from typing import Any, Literal
@@ -57,6 +57,10 @@ def _numerics() -> Iterator[None]:
     except (FloatingPointError, OverflowError, np.linalg.LinAlgError):
         detail = "the volatility or the rates are too large for this maturity"
         raise PricingError(f"The simulated values overflow: {detail}") from None
+
+
+class OutOfTime(Exception):
+    """A pulse raises it when the budget runs out in a round that may be cut short."""
 
 
 class _Context:
@@ -149,6 +153,15 @@ class Run:
             assert attempt.value is not None
             noise = attempt.value.error("value") * math.sqrt(attempt.value.paths)
             return context.valuation(fit).nested(points, pulse, noise)
+
+    def execute_all(self, indices: range, pulse: Pulse) -> dict[int, Outcome]:
+        """The outcomes by index, of the tasks that were done before `pulse` raised `OutOfTime`."""
+        done = {}
+        with suppress(OutOfTime):
+            for index in indices:
+                pulse()
+                done[index] = self.execute(index, pulse)
+        return done
 
     def advance(
         self, outcomes: Sequence[Outcome | None], seconds: float, cpu_seconds: float
@@ -269,10 +282,6 @@ def _absorb(state: State, outcomes: Sequence[Outcome | None]) -> State:
     )
 
 
-class _OutOfTime(Exception):
-    pass
-
-
 def complete(request: Request, budget: float) -> Result:
     """Run a seeded request in this process."""
     began, cpu_began = time.perf_counter(), time.process_time()
@@ -280,15 +289,11 @@ def complete(request: Request, budget: float) -> Result:
 
     def pulse() -> None:
         if run.optional and time.perf_counter() - began > budget:
-            raise _OutOfTime
+            raise OutOfTime
 
     while run.result is None:
-        outcomes: list[Outcome | None] = [None] * run.tasks
-        try:
-            for index in range(run.tasks):
-                outcomes[index] = run.execute(index, pulse)
-        except _OutOfTime:
-            pass
+        done = run.execute_all(range(run.tasks), pulse)
+        outcomes = [done.get(index) for index in range(run.tasks)]
         run = run.advance(outcomes, time.perf_counter() - began, time.process_time() - cpu_began)
     return run.result
 

@@ -10,9 +10,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from engine.arrays import Array, Index
+from engine.arrays import Array, Index, Words
 
 MOST_DIMENSIONS = {
     "sobol": 21_201,  # the direction numbers of Joe and Kuo
@@ -26,8 +25,6 @@ _BITS = 32
 _EDGE = 2.0**-53
 # Irreducible polynomials over GF(2), by degree.
 _IRREDUCIBLE = (0, 0b11, 0b111, 0b1011, 0b10011, 0b100101, 0b1000011, 0b10000011, 0b100011011)
-
-Words = NDArray[np.uint32]
 
 
 @lru_cache(maxsize=1)

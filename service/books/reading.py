@@ -4,13 +4,12 @@ import json
 import time
 from collections.abc import Iterator, Sequence
 
-from engine.errors import FieldError, RequestError
+from engine.errors import FieldError, RequestError, pointer_to
 from engine.limits import Limits
 from engine.request import Request, parse_request
 from service.books.book import MOST_ROWS, Book, BookError, Fault, Row, TooManyRows
 from service.books.options import Options
 from service.books.sheet import Sheet
-from service.documents import pointer_to
 
 _SNIFFED_BYTES = 4096
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from engine.errors import FieldError, RequestError, refuse
+from engine.errors import FieldError, RequestError, pointer_to, refuse
 from service.books import fields
 from service.books.book import Book, Fault, Notice, Row, quoted
 from service.books.cells import CellReader, choice, settled
@@ -13,7 +13,6 @@ from service.books.encodings import decode
 from service.books.fields import Kinds, Path
 from service.books.options import Options, advice
 from service.books.table import read_table
-from service.documents import pointer_to
 
 _DEFAULT_KINDS = {"model": "black_scholes", "product": "vanilla"}
 _MOST_FAULTS = 20

@@ -14,8 +14,8 @@ from functools import lru_cache
 
 from engine.request import Request, time_budget
 from engine.result import Progress, Result
-from engine.run import Outcome, Run, dump_outcome, load_outcome
-from workers.pricing import INLINE_SECONDS, OutOfTime, execute_tasks, slice_width
+from engine.run import Outcome, OutOfTime, Run, dump_outcome, load_outcome
+from workers.pricing import INLINE_SECONDS, slice_width
 
 
 @contextmanager
@@ -76,7 +76,7 @@ def _execute(run: Run, indices: range, deadline: float) -> dict[int, Outcome]:
         if time.monotonic() > deadline:
             raise OutOfTime
 
-    return execute_tasks(run, indices, pulse)
+    return run.execute_all(indices, pulse)
 
 
 _load = lru_cache(maxsize=1)(Run.loads)
