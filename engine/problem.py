@@ -92,7 +92,10 @@ class Stage:
 class Problem:
     """Steps paths through a contract's dates."""
 
-    def __init__(self, dynamics: Dynamics, contract: Contract, dates: list[Date]) -> None:
+    def __init__(
+        self, dynamics: Dynamics, contract: Contract, dates: list[Date], sampled: bool = False
+    ) -> None:
+        """With `sampled`, a touch of the watched level is drawn even if its chance would do."""
         self.dynamics, self.contract, self.dates = dynamics, contract, dates
         jumps = set(dynamics.jumps)
         self.spans = [
@@ -101,7 +104,7 @@ class Problem:
         ]
         self.steps = len(self.spans)
         self._model_factors = len(dynamics.factor_variances)
-        sampled = contract.watch is not None and contract.watch.sampled
+        self._sampled = sampled = contract.watch is not None and (sampled or contract.watch.sampled)
         self.factor_variances = [*dynamics.factor_variances, *([0.01] if sampled else [])]
         self.factors = len(self.factor_variances)
         self.shared: dict[str, Any] = {}  # what a method works out once for the whole grid
@@ -144,7 +147,7 @@ class Problem:
 
     def aged(self, years: float) -> "Problem":
         """The same problem `years` later, with the state and the forward curves as they are."""
-        later = Problem(self.dynamics, self.contract, self.dates)
+        later = Problem(self.dynamics, self.contract.aged(years), self.dates)
         k = int(np.argmax(self.lengths > 0))
         later.spans[k] = self.spans[k]._replace(start=self.spans[k].start + years)
         return later
@@ -207,6 +210,6 @@ class Problem:
         sd = move.sd[0] if move.diffusion is None else move.diffusion
         exponent = before * after * (-2 / np.maximum(sd**2, 1e-150))
         chance = np.exp(np.maximum(exponent, math.log(1e-300))) * (exponent > -600)
-        if watch.sampled:
+        if self._sampled:
             return np.asarray(tail_moments(draws[-1])[0] <= chance, dtype=float)
         return np.asarray(chance)

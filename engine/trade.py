@@ -212,11 +212,17 @@ class Trade:
         return replace(ladder, problems=problems)
 
     def through_horizon(self, refinement: int) -> Problem:
-        """The priced grid, with a date at the risk horizon."""
+        """The priced grid, with dates at the risk horizon and at each payment before it."""
         assert self.horizon is not None
-        times = scheduled_times(self.dynamics, self.contract, [self.horizon])
+        paid = {time for flows in self.contract.deferred.values() for time, _ in flows}
+        extra = [self.horizon, *(time for time in paid if time < self.horizon)]
+        times = scheduled_times(self.dynamics, self.contract, extra)
         refined = self.stepped and self.request.method.steps == "auto"
-        return self._problem(times, self._counts(times), SPLITS[0] << refinement if refined else 1)
+        problem = self._problem(
+            times, self._counts(times), SPLITS[0] << refinement if refined else 1
+        )
+        # A touch that is remembered must be fitted as the scenarios will have it: certain.
+        return Problem(self.dynamics, self.contract, problem.dates, bool(self.contract.memory))
 
     def _problem(self, times: list[float], counts: list[int], split: int) -> Problem:
         dates = grid(times, [count * split for count in counts], self._eves)

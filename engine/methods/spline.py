@@ -203,6 +203,17 @@ class _Knots:
         self.above = max(_WIDTH, 3.5 + scores.max(initial=0.0))
         self.margin = 0.25 * max(self.deviations)  # room for bumped spots
 
+    def _before_jump(self, k: int, knots: Array) -> Array:
+        """Where they lie before a dividend, which moves a bend or a jump without smoothing it."""
+        line, x = _line(self.problem), knots[-1:] + 1
+        while True:  # high enough that the dividend can be paid in full
+            drop = np.exp(x) - np.exp(
+                line.law(self.problem.move(k, line.state(x), line.rest(x)))[0]
+            )
+            if drop[0] < math.exp(x[0]) / 2:
+                return np.asarray(np.log(np.exp(knots) + drop))
+            x = x + 1
+
     def place(
         self, k: int, later: SplineHedge | None, last: float | None
     ) -> tuple[Array, float | None]:
@@ -221,6 +232,8 @@ class _Knots:
         knots, boundary = place_knots(
             x, continuation, advantage, self.landmarks, centre, deviation + self.margin, self.count
         )
+        if later and self.problem.spans[k].jump:
+            knots = np.union1d(knots, self._before_jump(k, later.knots))
         return knots, boundary if math.isfinite(boundary) else None
 
 

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from engine.clock import Clock
 from engine.fields import Spec
 from engine.models.base import Dynamics, Move
 from engine.products.features import Features, Twin
+
+Flows = Sequence[tuple[float, float]]
 
 
 class Date(NamedTuple):
@@ -86,6 +89,10 @@ class Contract(ABC):
     landmarks: Sequence[float] = ()
     """Values of that combination at which cash flows bend or jump."""
 
+    deferred: Mapping[tuple[str, float], Flows] = MappingProxyType({})
+    """Where a value stands for later payments: their times and proportions, by its kind (`cash`,
+    `holder` or `issuer`) and its time."""
+
     linear_strike: float = 0.0
     """What a call less a put takes off `linear_part`."""
 
@@ -108,6 +115,10 @@ class Contract(ABC):
     @abstractmethod
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         """What to regress on for the step from `now` to `then`."""
+
+    def aged(self, years: float) -> Self:
+        """For theta: what falls due now is decided `years` later, and paid on the same dates."""
+        return self
 
     def path_variables(self, now: Snapshot) -> Sequence[Array]:
         """The memory in natural units, for a textbook basis."""

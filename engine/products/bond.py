@@ -3,7 +3,8 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Literal
+from copy import copy
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -14,7 +15,7 @@ from engine.errors import refuse
 from engine.fields import Payment, Price, Spec, Time
 from engine.models.base import Dynamics, Move
 from engine.models.short_rate import RateDynamics
-from engine.products.base import Contract, Date, Event, Product, Snapshot
+from engine.products.base import Contract, Date, Event, Flows, Product, Snapshot
 from engine.products.features import Features, first_row
 
 
@@ -35,7 +36,7 @@ class Bond(Product):
     coupons: tuple[Payment, ...] = Field(default=(), description="The coupons.")
     calls: tuple[Redemption, ...] = Field(default=(), description="The issuer's rights.")
     puts: tuple[Redemption, ...] = Field(
-        default=(), description="The holder's rights. A put wins over a call on the same date."
+        default=(), description="The holder's rights. A put wins over a call with the same notice."
     )
     redemption_prices: Literal["dirty", "clean"] = Field(
         default="dirty",
@@ -75,6 +76,21 @@ class CouponBond(Contract):
         self._puts = self._rights(terms.puts, "puts", clock)
         self.issuer_decides, self.holder_decides = bool(self._calls), bool(self._puts)
         self.times = [*self._coupons, *self._calls, *self._puts]
+        self.deferred = {
+            (kind, notice): [(time, price), *self._coupons_between(notice, time)]
+            for kind, rights in (("holder", self._puts), ("issuer", self._calls))
+            for notice, (time, price) in rights.items()
+        }
+        self._age = 0.0
+
+    def _coupons_between(self, start: float, end: float) -> Flows:
+        return [(time, amount) for time, amount in self._coupons.items() if start < time <= end]
+
+    def aged(self, years: float) -> Self:
+        """See `Contract.aged`."""
+        later = copy(self)
+        later._age = years
+        return later
 
     def _accrued(self, time: float) -> float:
         paid = bisect_right(self._listed, time, key=lambda coupon: coupon[0])
@@ -105,13 +121,14 @@ class CouponBond(Contract):
         clock.dropped(len(rights) - len(found), name)
         return found
 
-    def _redeem(self, rights: dict[float, tuple[float, float]], now: Snapshot) -> Array | None:
+    def _redeem(self, kind: str, now: Snapshot) -> Array | None:
         notice = now.date.time
-        if not now.date.regular or notice not in rights:
+        if not now.date.regular or (kind, notice) not in self.deferred:
             return None
-        time, price = rights[notice]
-        flows = [(time, price), *((t, a) for t, a in self._coupons.items() if notice < t <= time)]
-        values = [amount * self._dynamics.bond(now.state[0], t - notice) for t, amount in flows]
+        values = [
+            amount * self._dynamics.bond(now.state[0], time and time - (notice or self._age))
+            for time, amount in self.deferred[kind, notice]
+        ]
         return np.asarray(np.sum(values, axis=0))
 
     def arrive(self, now: Snapshot, touched: Amount) -> Event:
@@ -120,11 +137,11 @@ class CouponBond(Contract):
 
     def holder(self, now: Snapshot) -> Array | None:
         """The put."""
-        return self._redeem(self._puts, now)
+        return self._redeem("holder", now)
 
     def issuer(self, now: Snapshot) -> Array | None:
         """The call."""
-        return self._redeem(self._calls, now)
+        return self._redeem("issuer", now)
 
     def settle(self, now: Snapshot) -> Array:
         """The face, unless a right that falls on maturity is better for its owner."""

@@ -1,6 +1,7 @@
 """Interest-rate caps and floors."""
 
 import math
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -69,6 +70,7 @@ class TermStrip(Strip):
     def __init__(self, terms: Cap, clock: Clock, dynamics: RateDynamics) -> None:
         super().__init__(terms, clock, dynamics)
         self.fixings -= {self.maturity}
+        self.deferred = {("cash", time): [(paid, 1.0)] for time, paid in pairwise(self.times)}
         self.direction = np.ones(1)
         self._growth = 1 + terms.strike * self.period
         a, b = dynamics.affine(self.period)

@@ -73,6 +73,10 @@ class Formula:
         return f"{self.name}/{self.asset}"
 
 
+def _gap(first: Terms, second: Terms) -> Terms:
+    return {each: first.get(each, 0.0) - second.get(each, 0.0) for each in first | second}
+
+
 class Bumps:
     """The formulas of a request's Greeks, and the scenarios that they need."""
 
@@ -172,7 +176,9 @@ class Bumps:
         sds = problem.outline.sds[:, asset]
         deviation = max(float(np.linalg.norm(sds)), 1e-4)
         if parameter == "time":
-            return maturity / 4, float(problem.lengths[first])
+            # Theta is for the coefficients of today, so no bump may reach a change in them.
+            soon = (time for time in problem.dynamics.breaks if time > 0)
+            return maturity / 4, min([float(problem.lengths[first]), *soon])
         if parameter == "spot":
             spot, watch = math.exp(problem.dynamics.initial[asset]), self.trade.contract.watch
             reach = min(deviation, 1.0, max(self._boundary_distance / (3 * _WIDEST), 1e-4))
@@ -189,6 +195,12 @@ class Bumps:
         )
         return whole, whole if problem.dynamics.logarithmic else max(sds[first], 1e-6)
 
+    def step_move(self, asset: int) -> float:
+        """A spot's deviation over a typical step."""
+        deviation = float(np.linalg.norm(self.problem.outline.sds[:, asset]))
+        spot = math.exp(self.problem.dynamics.initial[asset])
+        return spot * max(deviation, 1e-4) / math.sqrt(self.problem.steps)
+
     def _formula(self, name: str, asset: int) -> Formula:
         parameter, estimator = _PARAMETERS[name], self._estimator_for(name)
         whole, first = self._moves(parameter, asset)
@@ -204,6 +216,10 @@ class Bumps:
         terms = self._terms(name, bump, share > _TINY and not (self._frugal and name == "vega"))
         truncation = share**2 / 6 if name == "gamma" or None not in terms else share
         check: Terms = {}
+        if None in terms and name == "vega" and share > _TINY and not self._frugal:
+            # It cannot fall, so some variance is nil, and the value may be far from linear in it.
+            shorter = self._terms(name, replace(bump, size=size / 8), False)
+            check = {each: _LEFT_AT_A_BEND * part for each, part in _gap(terms, shorter).items()}
         if self.reopened(bump) and self.until:
             here = replace(bump, parameter="spot", asset=0, size=0.0)
             terms = {each or here: coefficient for each, coefficient in terms.items()}
@@ -232,7 +248,7 @@ class Bumps:
         In a tail, or for an average, the value bends over much less than the spot's usual move.
         """
         near, far = (self._terms(name, replace(bump, size=n * bump.size), True) for n in (1, 2))
-        gap = {each: near.get(each, 0.0) - far.get(each, 0.0) for each in near | far}
+        gap = _gap(near, far)
         left = _LEFT_AT_A_BEND if self._bends_within(2 * bump.size, bump.asset) else _LEFT
         terms = {each: near.get(each, 0.0) + part / 3 for each, part in gap.items()}
         return terms, {each: left * part for each, part in gap.items()}
@@ -262,9 +278,7 @@ class Bumps:
             return False
         soon = sum(date.time <= problem.until_scheduled[0] for date in problem.dates) - 1
         deviation = np.linalg.norm(problem.outline.sds[:soon, asset])
-        return contract.anytime or bool(
-            deviation * math.exp(problem.dynamics.initial[asset]) < size
-        )
+        return bool(deviation * math.exp(problem.dynamics.initial[asset]) < size)
 
     def _possible(self, bump: Bump) -> bool:
         if bump.parameter == "volatility" and bump.size < 0 and self.trade.dynamics.certain:

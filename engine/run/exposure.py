@@ -82,10 +82,10 @@ class Exposure:
         strategy = self._strategy((*stream, 0), pulse)
         today = max(strategy.in_sample, intrinsic_value(self.trade))
 
-        dimensions = self.steps * problem.factors
-        design = Design("sobol", "bridge") if dimensions <= 4_096 else Design()
-        sampler = Sampler(design, problem.lengths[: self.steps], problem.factor_variances)
         world, losses = RealWorld(problem, risk.drift), []
+        dimensions = self.steps * world.factors
+        design = Design("sobol", "bridge") if dimensions <= 4_096 else Design()
+        sampler = Sampler(design, problem.lengths[: self.steps], world.factor_variances)
         size = block_paths(dimensions)
         for first in range(0, self.scenarios, size):
             pulse()

@@ -176,7 +176,7 @@ def result(
         converged=state.reason is None,
         paths=tally.paths,
         variance_reduction=plain / found.std_error**2 if measured else None,
-        greeks=greeks.report(state.greeks, found.price) if greeks else None,
+        greeks=greeks.report(state.greeks, tally, found.price) if greeks else None,
         risk=_risk(state.risk) if state.risk else None,
         exercise=_exercise(trade, attempt.fit, tally, found) if trade.early else None,
         warnings=_warnings(trade, plan, state, tally, found),

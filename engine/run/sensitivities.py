@@ -27,6 +27,7 @@ _TARGET = 0.006  # standard error over the Greek, so that 2% is over three of th
 _THETA_TARGET = 0.02
 _DELTA_TARGET = 0.0006
 _BOUNDARY_SHIFT = 0.58  # in deviations of a step (Broadie, Glasserman and Kou 1997)
+_BLUR = 0.35  # set from the true errors of Heston puts in their Black-Scholes limit
 _OPENING_SHARE = 0.3  # of the time to diffuse to the boundary: the coarsest grid's first step
 
 
@@ -83,6 +84,7 @@ class Sensitivities:
     def __init__(self, trade: Trade, plan: Plan, fit: Fit) -> None:
         self.ladder, fit = _regridded(trade, fit)
         self.trade, self.fit = trade, fit
+        self.graded = fitted_bias(self.ladder, fit)
         self.problem = self.ladder.problems[0]
         self.bumps = Bumps(trade, self.ladder, fit)
         self.formulas = self.bumps.formulas
@@ -157,7 +159,7 @@ class Sensitivities:
 
         columns = {}
         for formula in (each for each in self.formulas if each.name in names):
-            for name in ("value", "curve", "bias"):
+            for name in ("value", "slope", "curve", "bias"):
                 if name in values[None]:
                     columns[f"{formula.column}/{name}"] = combined(formula.terms, name)
             if self.fit.controls:
@@ -204,7 +206,20 @@ class Sensitivities:
             total += coefficient * (0.0 if value is None else float(value[0]))
         return total
 
-    def report(self, tallies: Mapping[str, Tally], price: float) -> dict[str, Sensitivity]:
+    def _blur(self, formula: Formula, tally: Tally, priced: Tally) -> float:
+        """What an American's first steps hide, if they are not graded and its boundary is near."""
+        if self.graded or not (self.trade.contract.anytime and self.trade.early):
+            return 0.0
+        # The grid's shortfall over a step is about a quarter of what waiting a step loses.
+        loss, step = 4 * abs(priced.mean("slope")), self.problem.lengths.max()
+        move = self.bumps.step_move(formula.asset)
+        local = {"delta": loss / move / 2, "gamma": 2 * loss / move**2, "theta": loss / step}
+        own = 2 * abs(tally.mean(f"{formula.column}/slope"))
+        return _BLUR * float(priced.stops[:3].sum()) * math.hypot(local.get(formula.name, 0.0), own)
+
+    def report(
+        self, tallies: Mapping[str, Tally], priced: Tally, price: float
+    ) -> dict[str, Sensitivity]:
         """With no tallies, those of exercising now. Errors include the formula's and the grid's."""
         found: dict[str, list[tuple[float, float]]] = {}
         for formula in self.formulas:
@@ -214,7 +229,8 @@ class Sensitivities:
                 value, noise = tally.mean(f"{formula.column}/value"), _noise(tally, formula)
                 bend = _evident(tally, f"{formula.column}/bend", 2.0)
                 truncation = max(formula.truncation * abs(value), bend)
-                error = math.hypot(noise, _grid_error(tally, formula, 1.0), truncation)
+                grid = _grid_error(tally, formula, 1.0), self._blur(formula, tally, priced)
+                error = math.hypot(noise, truncation, *grid)
             rounding = 1e-15 * price * sum(map(abs, formula.terms.values()))
             found.setdefault(formula.name, []).append((value, error + rounding))
         return {

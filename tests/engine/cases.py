@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 from typing import get_args
 
+import numpy as np
+
 import engine
 from engine.limits import Limits
 from engine.request import parse_request
@@ -111,6 +113,12 @@ def assert_holds(result, value, uncertainty=0.0, within=0.0011):
 def assert_agree(first, second, within=0.0011):
     assert_holds(first, second.price, 2 * half_width(second), within)
     assert half_width(second) <= within * second.price
+
+
+def assert_greek(found, expected, within, slack=0.002):
+    error, miss = np.array(found.std_error), abs(np.array(found.value) - expected)
+    assert np.all(miss <= np.maximum(4 * error, slack * np.abs(expected))), (found, expected)
+    assert np.all(error <= within * np.abs(expected)), (found, expected)
 
 
 def codes(result):

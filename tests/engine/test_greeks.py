@@ -1,11 +1,9 @@
-"""Greeks and risk measures, against closed forms and against repricing."""
+"""Greeks, against closed forms and against repricing."""
 
 import math
 
-import numpy as np
 import pytest
 import QuantLib as ql
-from scipy import stats
 
 from tests.engine import closed_forms, quantlib_trades
 from tests.engine.cases import (
@@ -14,6 +12,7 @@ from tests.engine.cases import (
     BLACK_SCHOLES,
     CASES,
     RATE_MODELS,
+    assert_greek,
     bermudan,
     bond,
     option,
@@ -22,12 +21,6 @@ from tests.engine.cases import (
 )
 
 ALL = ["delta", "gamma", "vega", "rho", "theta"]
-
-
-def assert_greek(found, expected, within, slack=0.002):
-    error, miss = np.array(found.std_error), abs(np.array(found.value) - expected)
-    assert np.all(miss <= np.maximum(4 * error, slack * np.abs(expected))), (found, expected)
-    assert np.all(error <= within * np.abs(expected)), (found, expected)
 
 
 @pytest.mark.parametrize("name", [name for name, case in CASES.items() if "greeks" in case])
@@ -66,30 +59,31 @@ def test_the_greeks_of_a_digital_and_of_a_model_with_jumps():
             assert_greek(result.greeks[name], expected, within=0.021)
 
 
+def _american(model, product):
+    today = quantlib_trades.TODAY
+    scaled = {
+        **model,
+        "rate": model["rate"] * product["maturity"],
+        "volatility": model["volatility"] * product["maturity"] ** 0.5,
+    }
+    instrument = ql.VanillaOption(
+        quantlib_trades.payoff(product), ql.AmericanExercise(today, today + 365)
+    )
+    instrument.setPricingEngine(
+        ql.QdFpAmericanEngine(
+            quantlib_trades.process(scaled), ql.QdFpAmericanEngine.highPrecisionScheme()
+        )
+    )
+    return instrument.NPV()
+
+
 @pytest.mark.parametrize("spot", [38, 36, 34, 33.5])  # the boundary is at 32.9
 def test_an_american_near_its_boundary_gets_a_grid_fine_enough_for_its_greeks(spot):
     request = CASES["ls_s36_vol20_t1_american"]["request"]
     market = {**request["model"], "spot": spot}
 
-    def exact(model, product):
-        today = quantlib_trades.TODAY
-        scaled = {
-            **model,
-            "rate": model["rate"] * product["maturity"],
-            "volatility": model["volatility"] * product["maturity"] ** 0.5,
-        }
-        instrument = ql.VanillaOption(
-            quantlib_trades.payoff(product), ql.AmericanExercise(today, today + 365)
-        )
-        instrument.setPricingEngine(
-            ql.QdFpAmericanEngine(
-                quantlib_trades.process(scaled), ql.QdFpAmericanEngine.highPrecisionScheme()
-            )
-        )
-        return instrument.NPV()
-
     greeks = price(market, request["product"], greeks=ALL).greeks
-    expected = closed_forms.greeks_of(exact, market, request["product"])
+    expected = closed_forms.greeks_of(_american, market, request["product"])
     # Theta vanishes at the boundary, so it is judged beside the term that gamma gives it.
     theta, diffusion = greeks["theta"], (spot * market["volatility"]) ** 2 / 2 * expected["gamma"]
     assert abs(theta.value - expected.pop("theta")) < 4 * theta.std_error < 0.04 * diffusion
@@ -165,6 +159,28 @@ def test_a_greek_is_the_change_in_price(model, product, greek, field, size):
     assert found.std_error < 0.02 * abs(expected)
 
 
+def test_ungraded_greeks_own_up_to_a_near_boundary():
+    market, product = {"spot": 75.6, "rate": 0.05}, option(exercise=AMERICAN)
+    flat = {"v0": 0.0625, "theta": 0.0625, "kappa": 0, "vol_of_vol": 1e-3, "rho": 0}
+    asked = {"greeks": ["gamma", "theta"], "accuracy": {"paths": 1 << 14}}
+    greeks = price({"type": "heston", **flat, **market}, product, **asked).greeks
+    truth = closed_forms.greeks_of(_american, {**market, "volatility": 0.25}, product)
+    for name, most in (("gamma", 0.03), ("theta", 5)):
+        assert abs(greeks[name].value - truth[name]) < 3 * greeks[name].std_error < 3 * most
+
+
+def test_theta_has_todays_rate_though_the_curve_turns_tomorrow():
+    curve = {"times": [1 / 365, 1], "zero_rates": [0.01, 0.06]}
+    model, product = {**ASSET_MODELS["merton"], "rate": curve}, option(strike=110)
+
+    def aged(years):
+        rate = (0.06 - 0.01 * years) / (1 - years)
+        return closed_forms.vanilla({**model, "rate": rate}, {**product, "maturity": 1 - years})
+
+    theta = price(model, product, greeks=["theta"]).greeks["theta"]
+    assert_greek(theta, (aged(1e-4) - aged(-1e-4)) / 2e-4, within=0.021)
+
+
 def test_a_scheme_that_changes_branch_does_not_swamp_the_greeks():
     request = CASES["cir_zcb_feller"]["request"]
     model, product = request["model"], request["product"]
@@ -186,55 +202,3 @@ def test_a_scheme_that_changes_branch_does_not_swamp_the_greeks():
         up, down = (exact(**{field: model[field] + h}) for h in (1e-5, -1e-5))
         # This vega barely moves the price, so the price's tolerance sets its target.
         assert_greek(greeks[name], (up - down) / 2e-5, within=0.05 if name == "vega" else 0.01)
-
-
-def _spots(horizon, drift, scores):
-    return 100 * np.exp((drift - 0.25**2 / 2) * horizon + 0.25 * horizon**0.5 * scores)
-
-
-@pytest.mark.parametrize("quantity", [10, -3])
-@pytest.mark.parametrize("assets", [1, 2])
-def test_the_risk_of_a_european_matches_its_closed_form(assets, quantity):
-    model, product = BLACK_SCHOLES, option(right="call")
-    if assets == 2:  # the same trade, but one that the regression for any state must revalue
-        model = {**model, "spot": [100, 100], "correlation": 1}
-        product = option("basket", "call", aggregate="average")
-    risk = price(
-        model, product, risk={"horizon": 0.1, "level": 0.99, "quantity": quantity, "drift": 0.1}
-    ).risk
-    tail = -np.sign(quantity) * stats.norm.isf(
-        0.01 * np.append(1, (np.arange(20_000) + 0.5) / 20_000)
-    )
-    later = closed_forms.black_scholes("call", _spots(0.1, 0.1, tail), 100, 0.9, 0.25, 0.04, 0.01)
-    losses = quantity * (closed_forms.vanilla(BLACK_SCHOLES, option(right="call")) - later)
-    assert_greek(risk.value_at_risk, losses[0], within=0.003)
-    assert_greek(risk.expected_shortfall, losses[1:].mean(), within=0.003)
-
-
-def test_the_risk_of_a_bermudan_matches_repricing():
-    dates = np.arange(1, 5) / 4
-    result = price(
-        BLACK_SCHOLES, option(exercise=bermudan(4)), risk={"horizon": 0.04, "level": 0.95}
-    )
-    later = price(
-        {**BLACK_SCHOLES, "spot": float(_spots(0.04, 0.03, stats.norm.ppf(0.95)))},
-        option(maturity=0.96, exercise=bermudan(list(dates - 0.04))),
-    )
-    assert_greek(result.risk.value_at_risk, result.price - later.price, within=0.002)
-
-
-@pytest.mark.parametrize("steps", [10, 80])
-def test_the_risk_of_an_american_does_not_depend_on_its_grid(steps):
-    market, product = {**BLACK_SCHOLES, "spot": 70}, option(exercise=AMERICAN)
-    risk = price(market, product, risk={"horizon": 0.1}, method={"steps": steps}).risk
-    spot = 0.7 * float(_spots(0.1, 0.03, stats.norm.ppf(0.99)))
-    later = price({**market, "spot": spot}, {**product, "maturity": 0.9})
-    assert_greek(risk.value_at_risk, 30 - later.price, within=0.002, slack=0.1 / steps)
-
-
-def test_a_bonds_risk_counts_the_coupons_paid_before_the_horizon():
-    model = {**RATE_MODELS["vasicek"], "sigma": 0, "theta": 0.03}
-    result = price(model, bond(), risk={"horizon": 1.5})
-    assert result.risk.value_at_risk.value == pytest.approx(
-        -result.price * math.expm1(0.045), rel=1e-4
-    )

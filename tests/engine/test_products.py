@@ -97,6 +97,13 @@ def test_a_short_spike_in_local_volatility_is_not_stepped_over(times, values):
     assert_holds(price(model, option()), expected)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dividend_moves_a_jump_that_falls_on_its_date(seed):
+    model = {**BLACK_SCHOLES, "dividends": [{"time": 1, "amount": 2}]}
+    up, down = (closed_forms.vanilla(BLACK_SCHOLES, option(strike=102 + h)) for h in (1e-3, -1e-3))
+    assert_holds(price(model, option("digital"), seed), (up - down) / 2e-3, 1e-8)
+
+
 def test_an_american_digital_is_a_one_touch():
     product, today = option("digital", strike=85, exercise=AMERICAN), quantlib_trades.TODAY
     instrument = ql.VanillaOption(

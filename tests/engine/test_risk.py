@@ -1,0 +1,113 @@
+"""Value at risk and expected shortfall, against closed forms and against repricing."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.engine import closed_forms
+from tests.engine.cases import (
+    AMERICAN,
+    BLACK_SCHOLES,
+    RATE_MODELS,
+    assert_greek,
+    bermudan,
+    bond,
+    option,
+    price,
+)
+
+
+def _spots(horizon, drift, scores):
+    return 100 * np.exp((drift - 0.25**2 / 2) * horizon + 0.25 * horizon**0.5 * scores)
+
+
+@pytest.mark.parametrize("quantity", [10, -3])
+@pytest.mark.parametrize("assets", [1, 2])
+def test_the_risk_of_a_european_matches_its_closed_form(assets, quantity):
+    model, product = BLACK_SCHOLES, option(right="call")
+    if assets == 2:  # the same trade, but one that the regression for any state must revalue
+        model = {**model, "spot": [100, 100], "correlation": 1}
+        product = option("basket", "call", aggregate="average")
+    risk = price(
+        model, product, risk={"horizon": 0.1, "level": 0.99, "quantity": quantity, "drift": 0.1}
+    ).risk
+    tail = -np.sign(quantity) * stats.norm.isf(
+        0.01 * np.append(1, (np.arange(20_000) + 0.5) / 20_000)
+    )
+    later = closed_forms.black_scholes("call", _spots(0.1, 0.1, tail), 100, 0.9, 0.25, 0.04, 0.01)
+    losses = quantity * (closed_forms.vanilla(BLACK_SCHOLES, option(right="call")) - later)
+    assert_greek(risk.value_at_risk, losses[0], within=0.003)
+    assert_greek(risk.expected_shortfall, losses[1:].mean(), within=0.003)
+
+
+def test_the_risk_of_a_bermudan_matches_repricing():
+    dates = np.arange(1, 5) / 4
+    result = price(
+        BLACK_SCHOLES, option(exercise=bermudan(4)), risk={"horizon": 0.04, "level": 0.95}
+    )
+    later = price(
+        {**BLACK_SCHOLES, "spot": float(_spots(0.04, 0.03, stats.norm.ppf(0.95)))},
+        option(maturity=0.96, exercise=bermudan(list(dates - 0.04))),
+    )
+    assert_greek(result.risk.value_at_risk, result.price - later.price, within=0.002)
+
+
+@pytest.mark.parametrize("steps", [10, 80])
+def test_the_risk_of_an_american_does_not_depend_on_its_grid(steps):
+    market, product = {**BLACK_SCHOLES, "spot": 70}, option(exercise=AMERICAN)
+    risk = price(market, product, risk={"horizon": 0.1}, method={"steps": steps}).risk
+    spot = 0.7 * float(_spots(0.1, 0.03, stats.norm.ppf(0.99)))
+    later = price({**market, "spot": spot}, {**product, "maturity": 0.9})
+    assert_greek(risk.value_at_risk, 30 - later.price, within=0.002, slack=0.1 / steps)
+
+
+def test_a_bonds_risk_counts_the_coupons_paid_before_the_horizon():
+    model = {**RATE_MODELS["vasicek"], "sigma": 0, "theta": 0.03}
+    result = price(model, bond(), risk={"horizon": 1.5})
+    assert result.risk.value_at_risk.value == pytest.approx(
+        -result.price * math.expm1(0.045), rel=1e-4
+    )
+
+
+@pytest.mark.parametrize("knock", ["in", "out"])
+def test_a_watched_barrier_is_touched_or_not_in_each_scenario(knock):
+    # With no carry a down-and-out call is a call less its mirror image (Merton 1973).
+    model, level, horizon = {**BLACK_SCHOLES, "dividend_yield": 0.04}, 95, 0.25
+
+    def value(spot, maturity, touched):
+        call, mirror = (
+            closed_forms.black_scholes("call", each, 100, maturity, 0.25, 0.04, 0.04)
+            for each in (spot, level**2 / spot)
+        )
+        knocked_in = np.where(touched, call, spot / level * mirror)
+        return knocked_in if knock == "in" else call - knocked_in
+
+    rng = np.random.default_rng(0)
+    spots = _spots(horizon, 0.0, rng.standard_normal(2_000_000))
+    chance = np.exp(-2 * math.log(100 / level) * np.log(spots / level) / (0.25**2 * horizon))
+    losses = value(spots, 1 - horizon, rng.random(len(spots)) < chance) - value(100, 1, False)
+    terms = {"level": level, "direction": "down", "knock": knock, "monitoring": "continuous"}
+    product, asked = option("barrier", "call", **terms), {"horizon": horizon, "quantity": -1}
+    risk, quantile = price(model, product, risk=asked).risk, np.quantile(losses, 0.99)
+    assert_greek(risk.value_at_risk, quantile, within=0.01, slack=0.005)
+    assert_greek(
+        risk.expected_shortfall, losses[losses > quantile].mean(), within=0.01, slack=0.005
+    )
+
+
+@pytest.mark.parametrize(("notice", "horizon"), [(0, 0.25), (0.02, 0.25), (0.02, 0.75)])
+def test_a_bond_that_is_sure_to_be_called_has_the_risk_of_a_zero(notice, horizon):
+    model = RATE_MODELS["vasicek"]
+    called = bond(calls=[{"notice": notice, "time": 0.5, "price": 60}])
+    found = price(model, called, risk={"horizon": horizon}, greeks=["theta"])
+    zero = {"type": "bond", "face": 60, "maturity": 0.5}
+    reverted = -math.expm1(-0.5 * model["kappa"])
+    forward = model["r0"] + (model["theta"] - model["r0"]) * reverted
+    forward -= (model["sigma"] * reverted / model["kappa"]) ** 2 / 2
+    assert_greek(found.greeks["theta"], forward * found.price, within=0.021)
+    if horizon > 0.5:  # a later, worthless date lets the zero reach the horizon
+        zero = {**zero, "face": 1e-9, "maturity": 1, "coupons": [{"time": 0.5, "amount": 60}]}
+    expected = price(model, zero, risk={"horizon": horizon}).risk.value_at_risk
+    assert_greek(found.risk.value_at_risk, expected.value, within=0.02, slack=0.01)
