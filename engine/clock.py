@@ -13,6 +13,8 @@ from engine.result import Notice
 DayCount = Literal["act/365", "act/360", "30/360"]
 When = float | date
 
+_INSTANT = 1e-12
+
 
 def snap(years: float) -> float:
     """Round to 30 microseconds, so that one date reached in two ways compares equal."""
@@ -50,14 +52,15 @@ class Clock:
         years = year_fraction(self.today, when, self.day_count)
         if abs(years) > MAX_YEARS:
             raise refuse(pointer, f"A date must be within {MAX_YEARS:g} years of `valuation_date`")
-        return snap(years)
+        # Under 30/360 the 30th and the 31st are no time apart, yet one is past on the other.
+        return snap(years) or _INSTANT * (when - self.today).days
 
     def maturity(self, when: When) -> float:
         """The product's maturity."""
         years = self.years(when, "/product/maturity")
         if years < 0:
             raise refuse("/product/maturity", "The contract has already expired")
-        return years
+        return 0.0 if years == _INSTANT else years
 
     def limit(self, count: int, pointer: str) -> None:
         """Refuse a schedule that is too long."""

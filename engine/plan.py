@@ -12,6 +12,7 @@ from engine.methods.controls import STATIC_CONTROLS, obstacle
 from engine.methods.likelihood import has_density
 from engine.methods.training import Recipe, bytes_a_path
 from engine.problem import Problem
+from engine.products.base import Date
 from engine.sampling.construction import MOST_PCA_STEPS
 from engine.sampling.sequences import MOST_DIMENSIONS
 from engine.settings import Basis, Method
@@ -200,18 +201,34 @@ def _check_training(trade: Trade, plan: Plan, probe: Problem) -> None:
         )
 
 
+def _remembers_spot(trade: Trade) -> bool:
+    """Whether today's spot enters the memory, which then is the same on every training path."""
+    if not trade.contract.memory or trade.certain:
+        return False
+    now = Problem(trade.dynamics, trade.contract, [Date(0.0, True)]).opening(2)
+    now.state[0, 1] += 1e-6
+    memory = trade.contract.arrive(now, 0.0).memory
+    return bool((memory[:, 0] != memory[:, 1]).any())
+
+
 def _check_greeks(trade: Trade, plan: Plan) -> None:
     greeks, estimator = trade.request.greeks, trade.request.method.greek_estimator
     pointer = "/method/greek_estimator"
     for i, name in enumerate(greeks):
         if name in ("delta", "gamma") and not trade.dynamics.logarithmic:
             raise refuse(f"/greeks/{i}", "This model has no spot; `rho` is the rate sensitivity")
+        if name == "gamma" and trade.early and _remembers_spot(trade):
+            detail = "With early exercise, gamma needs today's fixing to be in `past_fixings`"
+            raise refuse(f"/greeks/{i}", detail)
     if estimator == "auto":
         return
     if not greeks:
         raise refuse(pointer, "No `greeks` are asked for")
     if estimator == "pathwise" and not trade.contract.continuous:
         raise refuse(pointer, "This payoff jumps, so its pathwise derivative is biased")
+    watch = trade.contract.watch
+    if estimator in ("likelihood_ratio", "entropy") and watch and watch.sampled:
+        raise refuse(pointer, "The touch of this barrier is drawn, and has no score; use `bump`")
     if estimator in ("likelihood_ratio", "entropy") and not has_density(
         trade.ladder(0).problems[-1]
     ):

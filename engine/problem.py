@@ -107,6 +107,8 @@ class Problem:
         self._sampled = sampled = contract.watch is not None and (sampled or contract.watch.sampled)
         self.factor_variances = [*dynamics.factor_variances, *([0.01] if sampled else [])]
         self.factors = len(self.factor_variances)
+        self.fitted_in: Problem | None = None
+        """If the market is a bumped one, the same grid in the market of the fit."""
         self.shared: dict[str, Any] = {}  # what a method works out once for the whole grid
 
     @cached_property

@@ -29,6 +29,7 @@ MOST_STEPS = 4_096
 _FEWEST_EXERCISE_STEPS = 8  # from here on a Bermudan's shortfall falls as one over its dates
 _FEWEST_SCHEME_STEPS = 2
 _GRADING = 0.5
+_APPROACH = 0.5  # of the time to diffuse to a watched level: the coarsest first step
 # By order. Set from the true bias of random American and Heston trades.
 _DROP_SHARE = {1: 0.025, 2: 0.15}
 _ERRATIC_DROP_SHARE = 0.35
@@ -93,6 +94,18 @@ class Ladder:
         return sum(problem.steps for problem in self.problems)
 
 
+def _graded(times: Sequence[float], shortest: float) -> list[float]:
+    """The ends of the steps between `times`, each halved until it is no longer than `shortest`,
+    or than a share of the time gone by."""
+
+    def ends(start: float, end: float) -> list[float]:
+        if end - start <= max(shortest, _GRADING * start) * (1 + 1e-9):
+            return [end]
+        return ends(start, (start + end) / 2) + ends((start + end) / 2, end)
+
+    return [time for pair in pairwise(times) for time in ends(*pair)]
+
+
 class Trade:
     """Raises `RequestError` for whatever no single field shows."""
 
@@ -116,6 +129,8 @@ class Trade:
         exact = self.dynamics.exact and bridged and not self.contract.anytime
         self.stepped = not exact and self.times[-1] > 0
         self.counts = self._counts(self.times)
+        if self.stepped and self.contract.watch and request.method.steps == "auto":
+            self._approach(self.contract.watch.level)
         self._ladders: dict[int, Ladder] = {}
 
     def _clock(self) -> Clock:
@@ -161,6 +176,18 @@ class Trade:
         density = min(wanted, MOST_STEPS / SPLITS[0]) / maturity
         return [max(math.ceil((b - a) * density - 1e-6), 1) for a, b in pairwise([0.0, *times])]
 
+    def _approach(self, level: float) -> None:
+        """Shorten the first steps until they resolve the distance to a watched level. Longer ones
+        all have about the same bias, which no comparison of grids would show."""
+        coarsest = self._problem(self.times, self.counts, 1)
+        longest, rest = coarsest.lengths.max(), np.zeros((coarsest.factors, 1))
+        sd = coarsest.move(int(coarsest.lengths.argmax()), coarsest.opening(1).state, rest).sd[0, 0]
+        share = _APPROACH * ((level - self.dynamics.initial[0]) / max(sd, 1e-100)) ** 2
+        if share < 1:
+            dates = [date.time for date in coarsest.dates if date.regular]
+            self.times = _graded([0.0, *dates], longest * max(share, 1 / 1024))
+            self.counts = [1] * len(self.times)
+
     @property
     def early(self) -> bool:
         """Whether either side has a choice to make."""
@@ -189,15 +216,8 @@ class Trade:
     def graded(self, refinement: int, shortest: float) -> Ladder:
         """`ladder(refinement)`, with first steps that suit the Greeks.
 
-        Those of the coarsest are halved until they are no longer than `shortest`, or than a share
-        of the time gone by. A curve's first few days get no steps of their own.
+        The coarsest is graded down to `shortest`. A curve's first days get no steps of their own.
         """
-
-        def ends(start: float, end: float) -> list[float]:
-            if end - start <= max(shortest, _GRADING * start) * (1 + 1e-9):
-                return [end]
-            return ends(start, (start + end) / 2) + ends((start + end) / 2, end)
-
         # Graded steps keep their proportion to the time gone by, so refinement must split them too.
         more = refinement // 2
         ladder, coarsest = self.ladder(refinement), self.ladder(refinement - more).problems[-1]
@@ -205,7 +225,7 @@ class Trade:
         spared = {time for time in self.dynamics.breaks if time < soon and not self.contract.watch}
         spared -= {*self.contract.times, *self.dynamics.pillars, *self._eves}
         coarse = sorted({date.time for date in coarsest.dates} - spared)
-        times = [time for pair in pairwise(coarse) for time in ends(*pair)]
+        times = _graded(coarse, shortest)
         if times == sorted({date.time for date in coarsest.dates[1:]}):
             return ladder
         problems = [self._problem(times, [1] * len(times), split << more) for split in SPLITS]

@@ -21,9 +21,15 @@ _VIEWS = (0.0, 0.7, 0.95)  # shares of the shock after which `Features.smoothed`
 def features_of(stage: Stage) -> Features:
     """The product's features, and the volatility for each hidden factor."""
     if "features" not in stage.shared:
-        features = stage.problem.contract.features(stage.now, stage.move, stage.then.date)
-        if len(stage.now.state) > stage.problem.dynamics.assets:
-            features.coordinates = [*features.coordinates, stage.move.sd[0]]
+        problem, now, move = stage.problem, stage.now, stage.move
+        features = problem.contract.features(now, move, stage.then.date)
+        # A coordinate may vary far less over paths than with a bump, which must not move it.
+        if base := problem.fitted_in:
+            rest = np.zeros((base.factors, now.state.shape[1]))
+            move = base.move(stage.index, now.state, rest)
+            features.coordinates = base.contract.features(now, move, stage.then.date).coordinates
+        if len(now.state) > problem.dynamics.assets:
+            features.coordinates = [*features.coordinates, move.sd[0]]
             features.costs = [*features.costs, 1.5]
         stage.shared["features"] = features
     found: Features = stage.shared["features"]

@@ -96,6 +96,8 @@ class Dynamics(ABC):
     """If not, the power of the step's length with which the bias falls, on practical grids."""
     erratic: bool = False
     """Whether the bias may change sign, and stall, as the grid is refined."""
+    kinked: bool = False
+    """Whether a coefficient has kinks in the spot, at which gamma has cusps."""
     gaussian: bool = True
     """Whether the next state is exactly Gaussian given the last."""
     continuous: bool = True

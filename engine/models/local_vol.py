@@ -58,6 +58,7 @@ class LocalDiffusion(EquityDynamics):
             if len(row) != len(surface.spots):
                 raise refuse(f"/model/surface/values/{i}", "A row needs one value for each spot")
         self._spots, self._values = np.array(surface.spots), np.array(surface.values, dtype=float)
+        self.kinked = bool(np.diff(self._values).any())
         self.pillars = self._times
         self.certain = not self._values.any()
 

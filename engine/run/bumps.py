@@ -25,7 +25,7 @@ from engine.trade import Ladder, Trade
 _WIDEST, _WIDE, _MEDIUM, _TINY = 0.16, 0.06, 0.02, 1e-6
 # The first step's score grows as the step shrinks. It beats a bump while the step's deviation is
 # this share of the spot's natural move; a martingale leaves less for it to multiply.
-_SCORED_SHARE = {"spline": 0.08, "regression": 0.16, "none": 0.5}
+_SCORED_SHARE = {"spline": 0.02, "stepped spline": 0.08, "regression": 0.16, "none": 0.5}
 _LEFT, _LEFT_AT_A_BEND = 0.05, 1.5  # of the gap between two sizes of bump, after extrapolating
 _SMOOTHED = 1 / 32  # of the whole variance
 _MANY_ASSETS = 4  # from which noise outweighs the error of a formula with fewer scenarios
@@ -148,8 +148,8 @@ class Bumps:
             paired = parameter == "spot" and "gamma" in self.trade.request.greeks
             return paired and not early and first > _SCORED_SHARE["none"] * whole
         if martingale == "spline":
-            bumpable = smooth and self.trade.stepped and parameter == "spot"
-            return not bumpable or first > _SCORED_SHARE["spline"] * whole
+            share = _SCORED_SHARE["stepped spline" if self.trade.stepped else "spline"]
+            return not (smooth and parameter == "spot") or first > share * whole
         local = parameter in LOCAL and self.reopens and self.fit.hedged
         return local and first > _SCORED_SHARE["regression"] * whole
 
@@ -165,9 +165,15 @@ class Bumps:
             return chosen if differentiable else "bump"
         if self._scores(name) and self._has_density:
             return "likelihood_ratio"
-        european = martingale == "none" and not self.trade.early
-        smooth = differentiable and self.trade.contract.continuous
-        return "pathwise" if european and smooth else "bump"
+        # A bumped state may lie where no training path went, and there a policy is worthless.
+        # Gamma needs one all the same, and then delta shares its scenarios.
+        paired = name == "delta" and "gamma" in self.trade.request.greeks
+        bumped = martingale == "spline" or (paired and (martingale != "none" or self.trade.early))
+        return (
+            "pathwise"
+            if differentiable and self.trade.contract.continuous and not bumped
+            else "bump"
+        )
 
     def _moves(self, parameter: str, asset: int) -> tuple[float, float]:
         """A typical change of the parameter until maturity, and over the first step."""
@@ -181,7 +187,15 @@ class Bumps:
             return maturity / 4, min([float(problem.lengths[first]), *soon])
         if parameter == "spot":
             spot, watch = math.exp(problem.dynamics.initial[asset]), self.trade.contract.watch
-            reach = min(deviation, 1.0, max(self._boundary_distance / (3 * _WIDEST), 1e-4))
+            # A calm asset's bends are smoothed by the others.
+            wildest = np.linalg.norm(
+                problem.outline.sds[:, : problem.dynamics.assets], axis=0
+            ).max()
+            reach = min(
+                max(deviation, 0.3 * wildest),
+                1.0,
+                max(self._boundary_distance / (3 * _WIDEST), 1e-4),
+            )
             if watch:  # no bump may cross the barrier
                 reach = min(reach, abs(watch.level - problem.dynamics.initial[0]) / (2.5 * _WIDEST))
             return spot * reach, spot * min(max(sds[first], 1e-4), reach)
@@ -272,8 +286,10 @@ class Bumps:
         return {side: 1 / side.size, None: -1 / side.size}
 
     def _bends_within(self, size: float, asset: int) -> bool:
-        """Whether a decision or a barrier comes so soon that the value may bend inside a bump."""
+        """Whether the value may bend inside a bump, as when a decision or a barrier comes soon."""
         contract, problem = self.trade.contract, self.problem
+        if problem.dynamics.kinked:
+            return True
         if self._boundary_distance < math.inf or (contract.continuous and not self.trade.early):
             return False
         soon = sum(date.time <= problem.until_scheduled[0] for date in problem.dates) - 1
@@ -305,4 +321,8 @@ class Bumps:
         dynamics, contract = self.trade.under(model)
         if dynamics.logarithmic:  # an option's terms, and its side of a barrier, stay as they are
             contract = self.trade.contract
-        return [Problem(dynamics, contract, problem.dates) for problem in problems]
+        bumped = [Problem(dynamics, contract, problem.dates) for problem in problems]
+        if bump.parameter != "spot" and dynamics.assets > 1:
+            for each, base in zip(bumped, problems, strict=True):
+                each.fitted_in = base
+        return bumped

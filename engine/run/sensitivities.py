@@ -47,12 +47,6 @@ def _evident(tally: Tally, column: str, doubt: float) -> float:
     return max(abs(tally.mean(column)) - doubt * tally.error(column), 0.0)
 
 
-def _grid_error(tally: Tally, formula: Formula, doubt: float) -> float:
-    """The time-step bias as a standard error."""
-    curve, bias = (_evident(tally, f"{formula.column}/{name}", doubt) for name in ("curve", "bias"))
-    return math.hypot(curve / 3, bias / 2)
-
-
 def _regridded(trade: Trade, fit: Fit) -> tuple[Ladder, Fit]:
     """Shorter first steps for an American whose boundary is near: gamma jumps there, and a grid
     blurs it over one step. The later dates keep their splines."""
@@ -195,7 +189,7 @@ class Sensitivities:
             if formula.name == "delta":
                 target = min(target, _DELTA_TARGET * max(value, 1.0))
             noise = max(noise, _noise(tally, formula) / target)
-            grid = max(grid, _grid_error(tally, formula, 2.0) / target)
+            grid = max(grid, self._grid_error(tally, formula, 2.0) / target)
         return noise, grid
 
     def _of_exercise(self, formula: Formula) -> float:
@@ -205,6 +199,17 @@ class Sensitivities:
             value = problem.contract.holder(problem.opening(1))
             total += coefficient * (0.0 if value is None else float(value[0]))
         return total
+
+    def _grid_error(self, tally: Tally, formula: Formula, doubt: float) -> float:
+        """The time-step bias as a standard error."""
+        column, share = formula.column, 1 / 3
+        curve, bias = (_evident(tally, f"{column}/{name}", doubt) for name in ("curve", "bias"))
+        slope = tally.mean(f"{column}/slope")
+        if not self.trade.dynamics.exact and self.ladder.order == 1 and slope:
+            # At a kink in a scheme's coefficients the differences fall by less than half.
+            fall = 2 - tally.mean(f"{column}/curve") / slope
+            share = 1 / max(3 * (fall - 1), 0.5) if 1 < fall < 2 else share
+        return math.hypot(share * curve, bias / 2)
 
     def _blur(self, formula: Formula, tally: Tally, priced: Tally) -> float:
         """What an American's first steps hide, if they are not graded and its boundary is near."""
@@ -229,9 +234,11 @@ class Sensitivities:
                 value, noise = tally.mean(f"{formula.column}/value"), _noise(tally, formula)
                 bend = _evident(tally, f"{formula.column}/bend", 2.0)
                 truncation = max(formula.truncation * abs(value), bend)
-                grid = _grid_error(tally, formula, 1.0), self._blur(formula, tally, priced)
+                grid = self._grid_error(tally, formula, 1.0), self._blur(formula, tally, priced)
                 error = math.hypot(noise, truncation, *grid)
-            rounding = 1e-15 * price * sum(map(abs, formula.terms.values()))
+            # A certain price is a difference of amounts that may be much larger.
+            amount = max(price, 10 * self.trade.contract.size * self.trade.certain)
+            rounding = 1e-15 * amount * sum(map(abs, formula.terms.values()))
             found.setdefault(formula.name, []).append((value, error + rounding))
         return {
             name: Sensitivity(value=[v for v, _ in pairs], std_error=[e for _, e in pairs])

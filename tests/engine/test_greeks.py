@@ -4,7 +4,9 @@ import math
 
 import pytest
 import QuantLib as ql
+from scipy import stats
 
+from engine import RequestError
 from tests.engine import closed_forms, quantlib_trades
 from tests.engine.cases import (
     AMERICAN,
@@ -179,6 +181,69 @@ def test_theta_has_todays_rate_though_the_curve_turns_tomorrow():
 
     theta = price(model, product, greeks=["theta"]).greeks["theta"]
     assert_greek(theta, (aged(1e-4) - aged(-1e-4)) / 2e-4, within=0.021)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [{"aggregate": "spread", "strike": 5}, {"aggregate": "max", "right": "call"}],
+    ids=["spread", "max"],
+)
+@pytest.mark.parametrize("estimator", ["auto", "bump"])
+def test_a_bump_does_not_wreck_the_policy_of_nearly_equal_assets(terms, estimator):
+    model = {**BLACK_SCHOLES, "spot": [100, 95], "correlation": 0.5}
+    model.update(volatility=[0.25, 0.251], dividend_yield=[0.08, 0.081])
+    product, fine = option("basket", exercise=bermudan(4), **terms), {"paths": 1 << 16}
+    up, down = (price({**model, "rate": 0.04 + h}, product, accuracy=fine) for h in (0.02, -0.02))
+    rho = price(model, product, greeks=["rho"], method={"greek_estimator": estimator}).greeks["rho"]
+    error = math.hypot(rho.std_error, math.hypot(up.std_error, down.std_error) / 0.04)
+    assert abs(rho.value - (up.price - down.price) / 0.04) < 4 * error < 1.5
+
+
+def test_a_fixing_of_today_moves_with_the_spot():
+    product = option("asian", strike="average", fixings=[0, 0.5, 1], exercise=bermudan(4))
+    result = price(BLACK_SCHOLES, product, greeks=["delta"])
+    assert_greek(result.greeks["delta"], result.price / 100, within=0.02)  # it is homogeneous
+    with pytest.raises(RequestError, match=r"/greeks/0: .* `past_fixings`"):
+        price(BLACK_SCHOLES, product, greeks=["gamma"])
+
+
+def test_a_drawn_touch_has_no_likelihood_ratio():
+    terms = {"level": 85, "direction": "down", "knock": "in", "monitoring": "continuous"}
+    product = option("barrier", "call", exercise=bermudan(4), **terms)
+    with pytest.raises(RequestError, match="/method/greek_estimator"):
+        price(
+            BLACK_SCHOLES, product, greeks=["vega"], method={"greek_estimator": "likelihood_ratio"}
+        )
+
+
+def test_a_calm_asset_has_gamma_through_the_other():
+    model = {**BLACK_SCHOLES, "spot": [100, 95], "volatility": [0, 0.25], "correlation": 0}
+    gamma = price(model, option("basket", "call", 90, aggregate="max"), greeks=["gamma"])
+    # The trade is a sure amount plus a call on the second asset, struck at the first's forward.
+    down, level, up = (
+        closed_forms.black_scholes("call", 95, spot * math.exp(0.03), 1, 0.25, 0.04, 0.01)
+        for spot in (99, 100, 101)
+    )
+    value, error = gamma.greeks["gamma"].value[0], gamma.greeks["gamma"].std_error[0]
+    assert abs(value - (up + down - 2 * level)) < 4 * error < up + down - 2 * level
+
+
+def test_the_greeks_of_a_touch_that_is_near():
+    def one_touch(model, product):  # Reiner and Rubinstein (1991)
+        variance, gap = model["volatility"] ** 2, math.log(product["strike"] / model["spot"])
+        drift = model["rate"] - model["dividend_yield"] - variance / 2
+        root, time = math.sqrt(drift**2 + 2 * model["rate"] * variance), product["maturity"]
+        return sum(
+            math.exp(gap * (drift - each) / variance)
+            * stats.norm.cdf((each * time - gap) / math.sqrt(variance * time))
+            for each in (root, -root)
+        )
+
+    product = option("digital", "call", 102, exercise=AMERICAN)
+    greeks = price(BLACK_SCHOLES, product, greeks=["gamma", "theta"]).greeks
+    expected = closed_forms.greeks_of(one_touch, BLACK_SCHOLES, product)
+    for name, found in greeks.items():
+        assert_greek(found, expected[name], within=0.2)
 
 
 def test_a_scheme_that_changes_branch_does_not_swamp_the_greeks():

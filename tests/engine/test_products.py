@@ -104,6 +104,36 @@ def test_a_dividend_moves_a_jump_that_falls_on_its_date(seed):
     assert_holds(price(model, option("digital"), seed), (up - down) / 2e-3, 1e-8)
 
 
+def test_yesterday_is_past_though_30_360_puts_no_time_between():
+    def asian(fixed):
+        fixings = [fixed, "2025-03-31", "2025-06-30"]
+        product = option("asian", maturity=fixings[-1], fixings=fixings, past_fixings=[90])
+        return price(BLACK_SCHOLES, product, valuation_date="2025-01-31", day_count="30/360")
+
+    assert asian("2025-01-30").price == asian("2025-01-29").price
+
+
+@pytest.mark.parametrize(
+    ("right", "direction", "level"), [("put", "up", 103), ("call", "down", 97)]
+)
+def test_a_near_barrier_under_heston_matches_finite_differences(right, direction, level):
+    terms = {"v0": 0.05, "kappa": 2, "theta": 0.06, "vol_of_vol": 0.4, "rho": -0.7}
+    barrier = {"level": level, "direction": direction, "knock": "out", "monitoring": "continuous"}
+    product, flat = option("barrier", right, **barrier), quantlib_trades.process(BLACK_SCHOLES)
+    curves = (flat.riskFreeRate(), flat.dividendYield(), flat.stateVariable())
+    instrument = ql.BarrierOption(
+        ql.Barrier.UpOut if direction == "up" else ql.Barrier.DownOut,
+        level,
+        0.0,
+        quantlib_trades.payoff(product),
+        ql.EuropeanExercise(quantlib_trades.TODAY + 365),
+    )
+    heston = ql.HestonModel(ql.HestonProcess(*curves, *terms.values()))
+    instrument.setPricingEngine(ql.FdHestonBarrierEngine(heston, 200, 400, 80))
+    result = price({**ASSET_MODELS["heston"], **terms}, product, accuracy={"rel_tolerance": 0.01})
+    assert_holds(result, instrument.NPV(), 0.005, within=0.011)
+
+
 def test_an_american_digital_is_a_one_touch():
     product, today = option("digital", strike=85, exercise=AMERICAN), quantlib_trades.TODAY
     instrument = ql.VanillaOption(
