@@ -10,7 +10,7 @@ from engine.methods.array_rqmc import default_sort
 from engine.methods.bases import MOST_FUNCTIONS, function_count
 from engine.methods.controls import STATIC_CONTROLS, obstacle
 from engine.methods.likelihood import has_density
-from engine.methods.training import Recipe, bytes_a_path
+from engine.methods.training import Recipe, bytes_a_path, explored
 from engine.problem import Problem
 from engine.products.base import Date
 from engine.sampling.construction import MOST_PCA_STEPS
@@ -20,6 +20,7 @@ from engine.trade import MOST_STEPS, Trade
 
 _MARTINGALES = ("martingale", "mars", "lda_mars")
 AUTO_DIMENSIONS = 4_096  # beyond this a block has too few points for Sobol's to be even
+_LEAST_EXPLORED = 1e-4
 _AUTO_PCA_STEPS = 128  # beyond this the bridge is as good, and cheaper
 _PLAIN_FUNCTIONS = 60
 _FEWEST_TRAINING_PATHS = 16
@@ -219,6 +220,11 @@ def _check_greeks(trade: Trade, plan: Plan) -> None:
             raise refuse(f"/greeks/{i}", "This model has no spot; `rho` is the rate sensitivity")
         if name == "gamma" and trade.early and _remembers_spot(trade):
             detail = "With early exercise, gamma needs today's fixing to be in `past_fixings`"
+            raise refuse(f"/greeks/{i}", detail)
+        if name == "gamma" and explored(trade.ladder(0).problems[-1]).min() < _LEAST_EXPLORED:
+            detail = (
+                "With early exercise, gamma needs each asset to have some volatility of its own"
+            )
             raise refuse(f"/greeks/{i}", detail)
     if estimator == "auto":
         return

@@ -12,9 +12,11 @@ from typing import Literal
 
 import numpy as np
 
+from engine.arrays import Array
 from engine.errors import RequestError
 from engine.methods.likelihood import forgets_opening, has_density
 from engine.methods.spline import boundary_distance
+from engine.methods.training import explored
 from engine.models.base import Parameter
 from engine.problem import Problem
 from engine.run.state import Fit
@@ -132,6 +134,10 @@ class Bumps:
         return has_density(self.problem)
 
     @cached_property
+    def _explored(self) -> Array:
+        return explored(self.problem)
+
+    @cached_property
     def _boundary_distance(self) -> float:
         spline = self.fit.effort.martingale == "spline"
         return boundary_distance(self.problem, self.fit.strategies[0]) if spline else math.inf
@@ -196,6 +202,7 @@ class Bumps:
                 1.0,
                 max(self._boundary_distance / (3 * _WIDEST), 1e-4),
             )
+            reach = min(reach, max(2 * float(self._explored[asset]), 1e-3))
             if watch:  # no bump may cross the barrier
                 reach = min(reach, abs(watch.level - problem.dynamics.initial[0]) / (2.5 * _WIDEST))
             return spot * reach, spot * min(max(sds[first], 1e-4), reach)

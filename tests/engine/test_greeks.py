@@ -207,6 +207,17 @@ def test_a_fixing_of_today_moves_with_the_spot():
         price(BLACK_SCHOLES, product, greeks=["gamma"])
 
 
+def test_perfectly_correlated_assets_have_deltas_but_no_gamma_with_early_exercise():
+    model = {**BLACK_SCHOLES, "spot": [100, 95], "volatility": [0.2, 0.3], "correlation": 1}
+    product, fine = option("basket", aggregate="average", exercise=bermudan(4)), {"paths": 1 << 16}
+    up, down = (price({**model, "spot": [100 + h, 95]}, product, accuracy=fine) for h in (2, -2))
+    delta = price(model, product, greeks=["delta"]).greeks["delta"]
+    error = math.hypot(delta.std_error[0], math.hypot(up.std_error, down.std_error) / 4)
+    assert abs(delta.value[0] - (up.price - down.price) / 4) < 4 * error < 0.01
+    with pytest.raises(RequestError, match="/greeks/1: With early exercise"):
+        price(model, product, greeks=["delta", "gamma"])
+
+
 def test_a_drawn_touch_has_no_likelihood_ratio():
     terms = {"level": 85, "direction": "down", "knock": "in", "monitoring": "continuous"}
     product = option("barrier", "call", exercise=bermudan(4), **terms)
