@@ -142,6 +142,11 @@ class Problem:
         return Outline(np.array(centres), np.array(sds), loadings)
 
     @cached_property
+    def deviations(self) -> Array:
+        """Of each asset's row over the whole life, by the outline."""
+        return np.asarray(np.linalg.norm(self.outline.sds[:, : self.dynamics.assets], axis=0))
+
+    @cached_property
     def components(self) -> int:
         """The most normals that a step mixes, if the model says that it does."""
         k = int(self.lengths.argmax())
@@ -190,9 +195,8 @@ class Problem:
         """
         if not (self.contract.watch and self.contract.anytime):
             return 0.0
-        centres, sds, _ = self.outline
-        drift = np.abs(np.diff(centres[:, 0]))[self.lengths > 0].sum()
-        return float(drift / (np.linalg.norm(sds[:, 0]) + 1e-300))
+        drift = np.abs(np.diff(self.outline.centres[:, 0]))[self.lengths > 0].sum()
+        return float(drift / (self.deviations[0] + 1e-300))
 
     def _overshoot(self, now: Snapshot, move: Move) -> Array:
         """The share of the step that is left after a touch, right in the mean (Wald's identity)."""

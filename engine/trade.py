@@ -59,18 +59,13 @@ class Ladder:
         share = _ERRATIC_DROP_SHARE if erratic else _DROP_SHARE[self.order]
         return abs(curve) + share * abs(drop)
 
-    @property
-    def reach(self) -> float:
-        """How far Richardson's extrapolation goes past a grid, over its distance from the next."""
-        return 1 / float(2**self.order - 1)
-
     def extrapolated(self, values: Sequence[Value]) -> dict[str, Value]:
         """`slope` is what extrapolating from the two finest grids adds to the finest, `drop`
         how the two coarsest differ, and `curve` how far apart the two extrapolations land."""
         if len(values) == 1:
             return {"value": values[0]}
         fine, middle, coarse = values
-        reach = self.reach
+        reach = 1 / float(2**self.order - 1)  # past a grid, over its distance from the next
         slope = reach * (fine - middle)
         limit = fine + slope
         drop = middle - coarse
@@ -87,11 +82,6 @@ class Ladder:
             (d.time, d.regular): i for i, d in enumerate(finest)
         }
         return [np.array([places[date] for date in p.dates[:-1]]) for p in self.problems]
-
-    @property
-    def steps(self) -> int:
-        """On all grids together."""
-        return sum(problem.steps for problem in self.problems)
 
 
 def _graded(times: Sequence[float], shortest: float) -> list[float]:
@@ -238,15 +228,15 @@ class Trade:
         extra = [self.horizon, *(time for time in paid if time < self.horizon)]
         times = scheduled_times(self.dynamics, self.contract, extra)
         refined = self.stepped and self.request.method.steps == "auto"
-        problem = self._problem(
-            times, self._counts(times), SPLITS[0] << refinement if refined else 1
-        )
+        split = SPLITS[0] << refinement if refined else 1
         # A touch that is remembered must be fitted as the scenarios will have it: certain.
-        return Problem(self.dynamics, self.contract, problem.dates, bool(self.contract.memory))
+        return self._problem(times, self._counts(times), split, bool(self.contract.memory))
 
-    def _problem(self, times: list[float], counts: list[int], split: int) -> Problem:
+    def _problem(
+        self, times: list[float], counts: list[int], split: int, sampled: bool = False
+    ) -> Problem:
         dates = grid(times, [count * split for count in counts], self._eves)
-        return Problem(self.dynamics, self.contract, dates)
+        return Problem(self.dynamics, self.contract, dates, sampled)
 
     def under(self, model: Model) -> tuple[Dynamics, Contract]:
         """The same product in another market."""

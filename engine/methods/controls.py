@@ -75,7 +75,7 @@ def variants(names: Sequence[str], problem: Problem) -> list[str]:
         found += [
             f"{n}/{form}" for n in names if n != "parity" for form in ("conditional", "forward")
         ]
-        light = np.linalg.norm(problem.outline.sds[:, 0]) < _LIGHT_TAIL
+        light = problem.deviations[0] < _LIGHT_TAIL
         if probe.conditional.squared and light and "parity" in names:
             found.append("parity/squared")
     lognormal = dynamics.gaussian and dynamics.exact

@@ -138,6 +138,9 @@ class SplineHedge:
 
 def _spread(problem: Problem) -> tuple[list[float], list[float]]:
     """The coordinate's centre and deviation at each date, near enough."""
+    known: tuple[list[float], list[float]] | None = problem.shared.get("spread")
+    if known:
+        return known
     line = _line(problem)
     centres, deviations, plain = [line.origin], [0.0], 0.0
     probes = np.array([-2.0, 0.0, 2.0])
@@ -149,6 +152,7 @@ def _spread(problem: Problem) -> tuple[list[float], list[float]]:
         carried = (means[2] - means[1]) / 2
         centres.append(means[1])
         deviations.append(min(math.hypot(carried, max(sds)), 3 * plain))
+    problem.shared["spread"] = centres, deviations
     return centres, deviations
 
 
@@ -206,11 +210,10 @@ class _Knots:
     def _before_jump(self, k: int, knots: Array) -> Array:
         """Where they lie before a dividend, which moves a bend or a jump without smoothing it."""
         line, x = _line(self.problem), knots[-1:] + 1
-        while True:  # high enough that the dividend can be paid in full
-            drop = np.exp(x) - np.exp(
-                line.law(self.problem.move(k, line.state(x), line.rest(x)))[0]
-            )
-            if drop[0] < math.exp(x[0]) / 2:
+        while True:  # until it is high enough that the dividend can be paid in full
+            after = line.law(self.problem.move(k, line.state(x), line.rest(x)))[0]
+            drop = np.exp(x) - np.exp(after)
+            if not drop[0] >= math.exp(x[0]) / 2:  # so that knots which overflowed end it too
                 return np.asarray(np.log(np.exp(knots) + drop))
             x = x + 1
 

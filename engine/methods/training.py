@@ -40,14 +40,11 @@ def bytes_a_path(problem: Problem, steps: int) -> int:
 
 def explored(problem: Problem) -> Array:
     """How far paths take each asset with the others held still: a policy is known no further."""
-    assets, contract, (_, sds, loadings) = (
-        problem.dynamics.assets,
-        problem.contract,
-        problem.outline,
-    )
+    assets, contract = problem.dynamics.assets, problem.contract
     decides = contract.holder_decides or contract.issuer_decides
     if assets == 1 or contract.direction is not None or problem.certain or not decides:
         return np.full(assets, np.inf)
+    _, sds, loadings = problem.outline
     covariance = ((sds.T @ sds) * (loadings @ loadings.T))[:assets, :assets]
     ridge = 1e-12 * np.trace(covariance) * np.eye(assets)
     return np.asarray(np.diag(np.linalg.inv(covariance + ridge)) ** -0.5)

@@ -186,7 +186,7 @@ class Bumps:
         problem, maturity = self.problem, self.trade.contract.maturity or 1.0
         first = int(np.argmax(problem.lengths > 0))
         sds = problem.outline.sds[:, asset]
-        deviation = max(float(np.linalg.norm(sds)), 1e-4)
+        deviation = max(float(problem.deviations[asset]), 1e-4)
         if parameter == "time":
             # Theta is for the coefficients of today, so no bump may reach a change in them.
             soon = (time for time in problem.dynamics.breaks if time > 0)
@@ -194,11 +194,8 @@ class Bumps:
         if parameter == "spot":
             spot, watch = math.exp(problem.dynamics.initial[asset]), self.trade.contract.watch
             # A calm asset's bends are smoothed by the others.
-            wildest = np.linalg.norm(
-                problem.outline.sds[:, : problem.dynamics.assets], axis=0
-            ).max()
             reach = min(
-                max(deviation, 0.3 * wildest),
+                max(deviation, 0.3 * problem.deviations.max()),
                 1.0,
                 max(self._boundary_distance / (3 * _WIDEST), 1e-4),
             )
@@ -218,7 +215,7 @@ class Bumps:
 
     def step_move(self, asset: int) -> float:
         """A spot's deviation over a typical step."""
-        deviation = float(np.linalg.norm(self.problem.outline.sds[:, asset]))
+        deviation = float(self.problem.deviations[asset])
         spot = math.exp(self.problem.dynamics.initial[asset])
         return spot * max(deviation, 1e-4) / math.sqrt(self.problem.steps)
 

@@ -136,11 +136,8 @@ def _in_sample(trade: Trade, fit: Fit) -> Estimate | None:
     if not (trade.early or fit.effort.martingale != "none"):
         return None
     ladder = trade.ladder(fit.effort.refinement)
-    strategy = fit.strategies[ladder.priced]
-    value = strategy.in_sample
-    if trade.stepped and ladder.priced == 0:
-        value += ladder.reach * (value - fit.strategies[1].in_sample)
-    return Estimate(value=value, std_error=strategy.in_sample_error)
+    value = ladder.extrapolated([each.in_sample for each in fit.strategies])["value"]
+    return Estimate(value=value, std_error=fit.strategies[ladder.priced].in_sample_error)
 
 
 def _risk(tally: Tally) -> RiskMeasures:

@@ -34,7 +34,7 @@ def find_drifts(trade: Trade, plan: Plan, effort: Effort, pulse: Pulse) -> list[
         paths = block_paths(problem.steps * problem.factors, paths)
         glance = pseudo_normals(key(stream, 0), (problem.steps, problem.factors, paths))
         often = np.mean(importance.potential(problem, glance, share) > 0) > share
-        if often and (effort.martingale == "spline" or _deviation(problem) < _WIDE):
+        if often and (effort.martingale == "spline" or problem.deviations.max() < _WIDE):
             return [None]
 
     modes = importance.mode_count(problems[-1])
@@ -72,15 +72,10 @@ def remoteness(trade: Trade, pulse: Pulse) -> float:
     whole = Span(0.0, trade.contract.maturity)
     if trade.dynamics.exact and trade.dynamics.step(start, whole, rest).sd.max() < _WIDE:
         return 0.0
-    if _deviation(problem) < _WIDE:
+    if problem.deviations.max() < _WIDE:
         return 0.0
     stream = (trade.seed, SEARCH)
     particles = find_particles(_landscape(problem, importance.mode_count(problem), stream, pulse))
     if particles is None or not particles.rare:
         return 0.0
     return float(np.linalg.norm(particles.points @ particles.weights))
-
-
-def _deviation(problem: Problem) -> float:
-    sds = problem.outline.sds[:, : problem.dynamics.assets]
-    return float(np.linalg.norm(sds, axis=0).max())
