@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import engine
-from engine.result import Result
+from engine.schema.result import Result
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from engine.request import Request
-from engine.result import Progress, Result
+from engine.schema.request import Request
+from engine.schema.result import Progress, Result
 
 Schema = dict[str, Any]
 

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from engine.errors import PricingError, RequestError
+from engine.schema.errors import PricingError, RequestError
 
 if TYPE_CHECKING:
-    from engine.request import Request
-    from engine.result import Result
+    from engine.schema.request import Request
+    from engine.schema.result import Result
 
 __all__ = ["PricingError", "RequestError", "price"]
 
@@ -18,8 +18,9 @@ def price(request: "Request | Mapping[str, Any]") -> "Result":
     Raises `RequestError` if it is invalid, and `PricingError` if it has no trustworthy price.
     """
     # Imported here so that `snell --help` and the API do not pay for the numerics.
-    from engine.request import Request, parse_request, time_budget
+    from engine.planning.admission import parse_request
     from engine.run import complete
+    from engine.schema.request import Request, time_budget
 
     if isinstance(request, Request):
         request = request.model_dump(mode="json", exclude_unset=True)

@@ -5,7 +5,6 @@ What stays `auto` here is settled by a pilot run when the method is fitted.
 
 from dataclasses import dataclass
 
-from engine.errors import refuse
 from engine.methods.array_rqmc import default_sort
 from engine.methods.bases import MOST_FUNCTIONS, function_count
 from engine.methods.controls import STATIC_CONTROLS, obstacle
@@ -15,7 +14,8 @@ from engine.problem import Problem
 from engine.products.base import Date
 from engine.sampling.construction import MOST_PCA_STEPS
 from engine.sampling.sequences import MOST_DIMENSIONS
-from engine.settings import Basis, Method
+from engine.schema.errors import refuse
+from engine.schema.settings import Basis, Method
 from engine.trade import MOST_STEPS, Trade
 
 _MARTINGALES = ("martingale", "mars", "lda_mars")

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from engine.arrays import Array, Index
-from engine.clock import Clock
-from engine.errors import refuse
-from engine.limits import Limits
 from engine.models.base import Dynamics, Model
 from engine.problem import Problem, apportion, grid, scheduled_times
 from engine.products.base import Contract
+from engine.schema.clock import Clock
+from engine.schema.errors import refuse
+from engine.schema.limits import Limits
 
 if TYPE_CHECKING:
-    from engine.request import Request
+    from engine.schema.request import Request
 
 Value = TypeVar("Value", float, Array)
 

@@ -6,7 +6,7 @@ import re
 from itertools import accumulate
 from typing import Any
 
-from engine.errors import pointer_to, refuse
+from engine.schema.errors import pointer_to, refuse
 
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+(?:"|\\?\Z)', re.DOTALL)
 _NOT_BRACKET = re.compile(r"[^\[\]{}]+")

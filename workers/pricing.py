@@ -8,10 +8,9 @@ import json
 import logging
 import math
 
-from engine.codec import StaleState
-from engine.errors import PricingError, RequestError
-from engine.request import Request
-from engine.run import Outcome, OutOfTime, Run, dump_outcome, load_outcome
+from engine.run import Outcome, OutOfTime, Run, StaleState, dump_outcome, load_outcome
+from engine.schema.errors import PricingError, RequestError
+from engine.schema.request import Request
 from workers.connection import StoreUnavailable
 from workers.lease import Abandoned, Lease, Stopping
 from workers.records import Failure

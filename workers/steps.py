@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from engine.limits import Limits
+from engine.schema.limits import Limits
 from workers import scripts
 from workers.connection import connect, outage
 from workers.lanes import Lane, Pool

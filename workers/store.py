@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Self, TypeVar
 
-from engine.limits import Limits
-from engine.request import Request, time_budget
+from engine.schema.limits import Limits
+from engine.schema.request import Request, time_budget
 from workers import scripts
 from workers.connection import PATIENCE, StoreUnavailable, Turns, connect_async
 from workers.records import Group, Job, is_id, new_id, timestamp

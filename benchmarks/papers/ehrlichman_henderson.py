@@ -3,9 +3,9 @@
 from typing import Any
 
 from benchmarks.measure import CASES, rounded, table, timed
-from engine.request import parse_request
-from engine.result import Result
+from engine.planning.admission import parse_request
 from engine.run import Run
+from engine.schema.result import Result
 
 Request = dict[str, Any]
 _TRAINING, _PATHS = 10_000, 20_000

@@ -8,8 +8,8 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from engine.arrays import Amount, Array
-from engine.clock import Clock
-from engine.fields import Spec
+from engine.schema.clock import Clock
+from engine.schema.fields import Spec
 
 Parameter = Literal["spot", "volatility", "rate"]
 

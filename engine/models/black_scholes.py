@@ -8,9 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import Array
-from engine.clock import Clock
-from engine.errors import refuse
-from engine.fields import (
+from engine.models.base import Model, Move, Parameter, Span
+from engine.models.curves import Accrual, Rates, VolatilityCurve, shifted
+from engine.models.equity import EquityDynamics
+from engine.schema.clock import Clock
+from engine.schema.errors import refuse
+from engine.schema.fields import (
     LIST,
     NUMBER,
     OBJECT,
@@ -21,9 +24,6 @@ from engine.fields import (
     Volatility,
     by_shape,
 )
-from engine.models.base import Model, Move, Parameter, Span
-from engine.models.curves import Accrual, Rates, VolatilityCurve, shifted
-from engine.models.equity import EquityDynamics
 
 _EITHER = by_shape("a number or a list of numbers", "<number>", "<list>")
 _NOT_EMPTY = Field(min_length=1)

@@ -6,11 +6,11 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from engine.arrays import Array
-from engine.clock import Clock
-from engine.errors import refuse
 from engine.models.base import UNIT_CORRELATION, Move, Span
 from engine.models.short_rate import RateDynamics, ShortRateModel
 from engine.models.square_root import decay_time, square_root_step
+from engine.schema.clock import Clock
+from engine.schema.errors import refuse
 
 
 class CIR(ShortRateModel):

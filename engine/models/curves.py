@@ -9,9 +9,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from engine.clock import Clock
-from engine.errors import refuse
-from engine.fields import NUMBER, OBJECT, Rate, Spec, Times, Volatility, by_shape
+from engine.schema.clock import Clock
+from engine.schema.errors import refuse
+from engine.schema.fields import NUMBER, OBJECT, Rate, Spec, Times, Volatility, by_shape
 
 HIGH_RATE = 0.25
 

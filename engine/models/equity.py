@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import Array
-from engine.clock import Clock
-from engine.fields import Price, Rate
 from engine.models.base import Dynamics, Model, Parameter, Span
 from engine.models.curves import Rates, ZeroCurve, check_rates, interest, shifted
+from engine.schema.clock import Clock
+from engine.schema.fields import Price, Rate
 
 
 class EquityDynamics(Dynamics):

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import Array
-from engine.clock import Clock
-from engine.errors import refuse
-from engine.fields import MAX_VOLATILITY, Correlation, Number, Reversion, Variance
 from engine.models.base import Conditional, Move, Span
 from engine.models.equity import EquityDynamics, OneAssetModel, two_factor_normals
 from engine.models.square_root import square_root_step
+from engine.schema.clock import Clock
+from engine.schema.errors import refuse
+from engine.schema.fields import MAX_VOLATILITY, Correlation, Number, Reversion, Variance
 
 _SMALLEST_VOL_OF_VOL = 1e-6  # QE divides by it; this is as good as zero
 

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import Array
-from engine.clock import Clock
-from engine.fields import MAX_VOLATILITY, Correlation, Number, Variance, Volatility
 from engine.models.base import Move, Span
 from engine.models.equity import EquityDynamics, OneAssetModel, two_factor_normals
+from engine.schema.clock import Clock
+from engine.schema.fields import MAX_VOLATILITY, Correlation, Number, Variance, Volatility
 
 
 class HullWhiteSV(OneAssetModel):

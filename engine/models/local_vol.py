@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import Array
-from engine.clock import Clock
-from engine.errors import refuse
-from engine.fields import Price, Spec, Times, Volatility
 from engine.models.base import UNIT_CORRELATION, Move, Span
 from engine.models.equity import EquityDynamics, OneAssetModel
+from engine.schema.clock import Clock
+from engine.schema.errors import refuse
+from engine.schema.fields import Price, Spec, Times, Volatility
 
 
 class Surface(Spec):

@@ -8,10 +8,10 @@ from pydantic import Field
 from scipy import special
 
 from engine.arrays import Array
-from engine.clock import Clock
-from engine.fields import Number, Volatility
 from engine.models.base import UNIT_CORRELATION, Conditional, Move, Span
 from engine.models.equity import EquityDynamics, OneAssetModel
+from engine.schema.clock import Clock
+from engine.schema.fields import Number, Volatility
 
 _NEGLIGIBLE = 1e-14  # the chance of a count of jumps, and its share of the forward
 

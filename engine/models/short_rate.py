@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import Array
-from engine.clock import Clock
-from engine.fields import Rate, Reversion, Volatility
 from engine.models.base import Dynamics, Model, Parameter
 from engine.models.curves import check_rates
+from engine.schema.clock import Clock
+from engine.schema.fields import Rate, Reversion, Volatility
 
 
 class ShortRateModel(Model):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Array
-from engine.errors import PricingError
+from engine.schema.errors import PricingError
 
 _TINY = 1e-30
 

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from engine.arrays import Array
-from engine.clock import Clock
 from engine.models.base import UNIT_CORRELATION, Move, Span
 from engine.models.short_rate import RateDynamics, ShortRateModel
 from engine.models.square_root import decay_time
+from engine.schema.clock import Clock
 
 
 class Vasicek(ShortRateModel):

@@ -10,13 +10,13 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import Amount, Array
-from engine.clock import Clock
-from engine.errors import refuse
-from engine.fields import NUMBER, TEXT, Money, Price, Schedule, by_shape
 from engine.models.base import Dynamics, Move
 from engine.products.base import Date, Event, Snapshot
 from engine.products.features import Features, Ridge, Twin, distance
 from engine.products.option import OptionTerms, SpotOption
+from engine.schema.clock import Clock
+from engine.schema.errors import refuse
+from engine.schema.fields import NUMBER, TEXT, Money, Price, Schedule, by_shape
 
 
 class Asian(OptionTerms):

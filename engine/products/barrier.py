@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import Amount, Array
-from engine.clock import Clock
-from engine.errors import refuse
-from engine.fields import LIST, NUMBER, TEXT, Count, Flag, Money, Price, Times, by_shape
 from engine.models.base import Dynamics, Move
 from engine.products.base import Contract, Date, Event, Snapshot, Watch
 from engine.products.features import Features, first_row
 from engine.products.option import SpotOption, StruckOption
 from engine.products.settled import Settled
+from engine.schema.clock import Clock
+from engine.schema.errors import refuse
+from engine.schema.fields import LIST, NUMBER, TEXT, Count, Flag, Money, Price, Times, by_shape
 
 
 class Barrier(StruckOption):

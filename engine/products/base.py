@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from engine.arrays import Amount, Array
-from engine.clock import Clock
-from engine.fields import Spec
 from engine.models.base import Dynamics, Move
 from engine.products.features import Features, Twin
+from engine.schema.clock import Clock
+from engine.schema.fields import Spec
 
 Flows = Sequence[tuple[float, float]]
 

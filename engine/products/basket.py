@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import Array
-from engine.clock import Clock
-from engine.errors import refuse
-from engine.fields import MAX_AMOUNT, Number
 from engine.models.base import Dynamics, Move
 from engine.products.base import Date, Snapshot
 from engine.products.extreme import ExtremeOption
 from engine.products.features import Features, Ridge, Slope, Twin, distance
 from engine.products.option import Option, OptionTerms
+from engine.schema.clock import Clock
+from engine.schema.errors import refuse
+from engine.schema.fields import MAX_AMOUNT, Number
 
 
 class Basket(OptionTerms):

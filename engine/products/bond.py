@@ -10,13 +10,13 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import Amount, Array
-from engine.clock import Clock
-from engine.errors import refuse
-from engine.fields import Payment, Price, Spec, Time
 from engine.models.base import Dynamics, Move
 from engine.models.short_rate import RateDynamics
 from engine.products.base import Contract, Date, Event, Flows, Product, Snapshot
 from engine.products.features import Features, first_row
+from engine.schema.clock import Clock
+from engine.schema.errors import refuse
+from engine.schema.fields import Payment, Price, Spec, Time
 
 
 class Redemption(Spec):

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.arrays import Array
-from engine.clock import Clock
 from engine.models.base import Dynamics, Move, Span
 from engine.products.base import Date, Snapshot
 from engine.products.features import Features, Ridge, Slope, Twin, distance, first_row
 from engine.products.option import Option, OptionTerms
+from engine.schema.clock import Clock
 
 _RANKS = 3  # leaders that are followed one by one; the rest count through sums
 

@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import Field
 
 from engine.arrays import Array
-from engine.clock import Clock
-from engine.errors import refuse
-from engine.fields import Money, Schedule, Spec, Time
 from engine.models.base import Dynamics, Move
 from engine.models.equity import EquityDynamics
 from engine.products.base import Contract, Date, Product, Snapshot
 from engine.products.features import Features, Twin, first_row
+from engine.schema.clock import Clock
+from engine.schema.errors import refuse
+from engine.schema.fields import Money, Schedule, Spec, Time
 
 
 class European(Spec):

@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from engine.clock import Clock
 from engine.models.base import Dynamics
 from engine.products.option import SpotOption, StruckOption
+from engine.schema.clock import Clock
 
 
 class Vanilla(StruckOption):

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from engine.errors import PricingError
 from engine.plan import Plan
-from engine.result import Estimate
 from engine.run.state import Attempt
 from engine.run.tally import Tally
+from engine.schema.errors import PricingError
+from engine.schema.result import Estimate
 from engine.trade import Ladder, Trade
 
 _ROUNDING = 1e-12  # of the price: floating point

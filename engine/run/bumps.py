@@ -13,13 +13,13 @@ from typing import Literal
 import numpy as np
 
 from engine.arrays import Array
-from engine.errors import RequestError
 from engine.methods.likelihood import forgets_opening, has_density
 from engine.methods.spline import boundary_distance
 from engine.methods.training import explored
 from engine.models.base import Parameter
 from engine.problem import Problem
 from engine.run.state import Fit
+from engine.schema.errors import RequestError
 from engine.trade import Ladder, Trade
 
 # Bumps, as shares of a parameter's natural move: small enough that the difference formula errs

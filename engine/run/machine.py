@@ -14,13 +14,9 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from engine.codec import decode, encode
-from engine.errors import PricingError
-from engine.limits import Limits
 from engine.methods.strategy import Pulse
 from engine.models.square_root import square_root_step
 from engine.plan import make_plan
-from engine.request import Request
-from engine.result import Progress, Result
 from engine.run import report
 from engine.run.bracket import Bracket, bracket
 from engine.run.exposure import Exposure
@@ -31,6 +27,10 @@ from engine.run.state import Attempt, Batch, Fit, Outcome, Round, State, Stop
 from engine.run.steering import Steering
 from engine.run.tally import Tally, merged
 from engine.run.valuation import Valuation
+from engine.schema.errors import PricingError
+from engine.schema.limits import Limits
+from engine.schema.request import Request
+from engine.schema.result import Progress, Result
 from engine.trade import Trade
 
 _PHASES: dict[str, Literal["training", "valuation", "bounding"]] = {

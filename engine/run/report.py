@@ -7,13 +7,13 @@ from pydantic import JsonValue
 
 from engine.methods.boundary import boundary, decision_dates
 from engine.plan import Plan
-from engine.result import Estimate, ExerciseProfile, Notice, Result, RiskMeasures
 from engine.run.bracket import Bracket, bracket
 from engine.run.costs import knots
 from engine.run.sensitivities import Sensitivities
 from engine.run.source import Source
 from engine.run.state import Attempt, Fit, State
 from engine.run.tally import Tally
+from engine.schema.result import Estimate, ExerciseProfile, Notice, Result, RiskMeasures
 from engine.trade import Trade
 
 _HEAVY_SKEW = 0.7  # of the mean, with many units: one or two paths make most of the error

@@ -13,7 +13,6 @@ from engine.methods.spline import boundary_distance, fit_spline, refit_spline
 from engine.methods.strategy import Pulse, walk
 from engine.plan import Plan
 from engine.problem import Problem
-from engine.result import Sensitivity
 from engine.run.bracket import intrinsic_value
 from engine.run.bumps import LOCAL, SCORED, Bump, Bumps, Formula, Terms
 from engine.run.costs import knots
@@ -21,6 +20,7 @@ from engine.run.source import GREEKS, Source, centres_of
 from engine.run.state import Batch, Fit
 from engine.run.tally import Tally, merged
 from engine.run.valuation import Estimator, Walk, fitted_bias, weighted
+from engine.schema.result import Sensitivity
 from engine.trade import Ladder, Trade
 
 _TARGET = 0.006  # standard error over the Greek, so that 2% is over three of them

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple, NotRequired, Self, TypedDict
 
-from engine.request import Request
+from engine.schema.request import Request
 from service.books.options import DecimalMark
 
 MOST_ROWS = 10_000

@@ -2,7 +2,7 @@
 
 import re
 
-from engine.errors import RequestError
+from engine.schema.errors import RequestError
 from service.books.book import quoted
 from service.books.conventions import Convention, Doubt, Place
 from service.books.dates import is_dotted, read_date

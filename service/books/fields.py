@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
-from engine.request import Request
+from engine.schema.request import Request
 
 Path = tuple[str | int, ...]
 Kinds = frozenset[tuple[str, str]]

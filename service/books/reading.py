@@ -4,9 +4,10 @@ import json
 import time
 from collections.abc import Iterator, Sequence
 
-from engine.errors import FieldError, RequestError, pointer_to
-from engine.limits import Limits
-from engine.request import Request, parse_request
+from engine.planning.admission import parse_request
+from engine.schema.errors import FieldError, RequestError, pointer_to
+from engine.schema.limits import Limits
+from engine.schema.request import Request
 from service.books.book import MOST_ROWS, Book, BookError, Fault, Row, TooManyRows
 from service.books.options import Options
 from service.books.sheet import Sheet

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, get_args
 
-from engine.settings import Greek
+from engine.schema.settings import Greek
 from service.books.book import RISK_MEASURES, Book, Row, describe
 from service.books.numbers import read_numeral
 from workers.records import STATUSES, Group, Job, compact

@@ -5,8 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from engine.result import Notice
-from service.schemas import Fault, Job
+from engine.schema.result import Notice
+from service.http.schemas import Fault, Job
 from workers.records import Status
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from engine.errors import FieldError, RequestError, pointer_to, refuse
+from engine.schema.errors import FieldError, RequestError, pointer_to, refuse
 from service.books import fields
 from service.books.book import Book, Fault, Notice, Row, quoted
 from service.books.cells import CellReader, choice, settled

@@ -10,11 +10,12 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from engine.errors import PricingError, RequestError
-from engine.limits import Limits
-from engine.request import Request, parse_request, time_budget
-from engine.result import Progress, Result
+from engine.planning.admission import parse_request
 from engine.run import complete, warm_up
+from engine.schema.errors import PricingError, RequestError
+from engine.schema.limits import Limits
+from engine.schema.request import Request, time_budget
+from engine.schema.result import Progress, Result
 from service.books import results
 from service.books.book import BookError
 from service.books.options import Options
@@ -22,7 +23,7 @@ from service.books.reading import read_csv, read_json
 from service.cli.display import show_book_progress, show_job_progress
 from service.cli.pricer import INVALID, UNPRICED, Failed, Show
 from service.cli.processes import process_pool, spread
-from service.cores import cores
+from service.startup.cores import cores
 from workers.records import Failure, Group, Job, new_id, timestamp
 from workers.store import Submission
 

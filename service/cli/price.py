@@ -11,8 +11,8 @@ from typing import Any
 
 from service.books.options import HELP, Options
 from service.cli.pricer import INVALID, UNPRICED, Failed, Pricer
-from service.cores import ONE_THREAD
 from service.settings import variable
+from service.startup.cores import ONE_THREAD
 
 _EPILOG = """\
 Each flag has an environment variable: --date-order is SNELL_DATE_ORDER. A service's key goes in

@@ -12,9 +12,9 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
 from functools import lru_cache
 
-from engine.request import Request, time_budget
-from engine.result import Progress, Result
 from engine.run import Outcome, OutOfTime, Run, dump_outcome, load_outcome
+from engine.schema.request import Request, time_budget
+from engine.schema.result import Progress, Result
 from workers.pricing import INLINE_SECONDS, slice_width
 
 

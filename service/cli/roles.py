@@ -32,7 +32,7 @@ def _run(role: str, flags: argparse.Namespace) -> int:
     except ValueError as error:
         return _refuse(role, str(error), 2)
 
-    from service import launch
+    from service.startup import launch
     from workers.logs import configure_logs
     from workers.startup import StartupError
 

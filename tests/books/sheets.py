@@ -2,7 +2,7 @@
 
 import pytest
 
-from engine.limits import Limits
+from engine.schema.limits import Limits
 from service.books.book import BookError
 from service.books.options import Options
 from service.books.reading import read_csv

@@ -3,8 +3,8 @@
 import re
 import runpy
 
-from engine.request import Request
-from engine.result import Result
+from engine.schema.request import Request
+from engine.schema.result import Result
 from tests.deployment import ROOT
 
 PAGE = (ROOT / "docs/requests.md").read_text(encoding="utf-8")

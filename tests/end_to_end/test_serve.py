@@ -128,9 +128,10 @@ def test_the_command_line_gives_the_services_digits(server):
 
 def test_the_api_validates_without_loading_numba():
     program = (
-        "import sys, service.app, engine.request, engine.limits, service.examples as e\n"
+        "import sys, service.http.app, service.examples as e\n"
+        "from engine.planning.admission import parse_request\n"
         "for each in e.EXAMPLES.values():\n"
-        "    engine.request.parse_request(each['value'], engine.limits.Limits())\n"
+        "    parse_request(each['value'])\n"
         "sys.exit('numba' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program], env=environment()).returncode == 0

@@ -7,9 +7,9 @@ from typing import get_args
 import numpy as np
 
 import engine
-from engine.limits import Limits
-from engine.request import parse_request
-from engine.settings import Method
+from engine.planning.admission import parse_request
+from engine.schema.limits import Limits
+from engine.schema.settings import Method
 from engine.trade import Trade
 
 FOLDER = Path(__file__).parents[1] / "reference"

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from engine.errors import RequestError
 from engine.methods.regression import NormalEquations
 from engine.plan import make_plan
 from engine.run.fitting import first_effort, fit_method
 from engine.run.valuation import Valuation
+from engine.schema.errors import RequestError
 from tests.engine import closed_forms
 from tests.engine.cases import (
     ASSET_MODELS,

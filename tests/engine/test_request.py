@@ -6,9 +6,9 @@ import sys
 
 import pytest
 
-from engine.errors import RequestError
-from engine.limits import Limits
-from engine.request import parse_request
+from engine.planning.admission import parse_request
+from engine.schema.errors import RequestError
+from engine.schema.limits import Limits
 from tests.engine.cases import (
     AMERICAN,
     ASSET_MODELS,
@@ -126,7 +126,7 @@ def test_a_request_survives_being_stored(name):
 def test_validation_never_loads_the_compiler():
     script = """
 import json, sys
-from engine.request import parse_request
+from engine.planning.admission import parse_request
 for request in json.load(sys.stdin):
     parse_request(request)
 sys.exit("numba" in sys.modules)

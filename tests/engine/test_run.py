@@ -11,7 +11,7 @@ from scipy import stats
 
 import engine
 from engine.codec import StaleState
-from engine.request import parse_request
+from engine.planning.admission import parse_request
 from engine.run import Run, dump_outcome, load_outcome
 from engine.run.tally import Tally, merged
 from tests.engine import closed_forms

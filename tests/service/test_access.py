@@ -7,9 +7,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 from playwright.sync_api import sync_playwright
 
-from service.access import ANONYMOUS, Gate
-from service.listening import open_port
+from service.http.access import ANONYMOUS, Gate
 from service.settings import Settings
+from service.startup.listening import open_port
 from tests.deployment import Deployment, eventually
 from tests.trades import tiny
 from workers.startup import StartupError

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from service import schemas
+from service.http import schemas
 from tests.deployment import Deployment
 from tests.trades import digits, undisturbed
 from workers.records import FORMAT

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from service import schemas
+from service.http import schemas
 from tests.deployment import eventually
 from tests.trades import digits, endless, lasting, tiny, undisturbed
 

@@ -6,8 +6,8 @@ from itertools import count
 
 import pytest
 
-from engine.limits import Limits
-from engine.request import parse_request
+from engine.planning.admission import parse_request
+from engine.schema.limits import Limits
 from tests.deployment import VALKEY, Deployment
 from tests.trades import tiny
 from workers.lanes import LANES

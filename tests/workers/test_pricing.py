@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from engine.errors import PricingError
 from engine.run import Run
+from engine.schema.errors import PricingError
 from service.examples import EXAMPLES
 from tests.trades import bermudan, digits, endless, tiny, undisturbed
 from workers import pricing

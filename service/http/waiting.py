@@ -8,7 +8,7 @@ from typing import Protocol, TypeVar
 
 from fastapi import Request
 
-from service.problems import over_limit
+from service.http.problems import over_limit
 from workers.events import Events
 
 

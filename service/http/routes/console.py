@@ -6,7 +6,7 @@ from pathlib import PurePath
 
 from fastapi import APIRouter, Response
 
-from service.problems import Problem
+from service.http.problems import Problem
 
 router = APIRouter(include_in_schema=False)
 

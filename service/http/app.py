@@ -9,15 +9,15 @@ from typing import Any
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from service.access import Gate
-from service.dependencies import Backend
-from service.metrics import Metrics
-from service.observation import Observer
-from service.problems import install_handlers
-from service.routes import ROUTERS
-from service.schemas import ProblemDetails
+from service.http.access import Gate
+from service.http.dependencies import Backend
+from service.http.metrics import Metrics
+from service.http.observation import Observer
+from service.http.problems import install_handlers
+from service.http.routes import ROUTERS
+from service.http.schemas import ProblemDetails
+from service.http.waiting import Waits
 from service.settings import Settings
-from service.waiting import Waits
 from workers.events import Events
 from workers.store import JobStore
 

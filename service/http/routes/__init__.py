@@ -1,5 +1,5 @@
 """The routers that the application includes."""
 
-from service.routes import batches, console, health, jobs
+from service.http.routes import batches, console, health, jobs
 
 ROUTERS = [jobs.router, batches.router, health.router, console.router]

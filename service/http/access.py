@@ -6,7 +6,7 @@ import ipaddress
 from collections.abc import Mapping
 from urllib.parse import urlsplit
 
-from service.problems import Problem
+from service.http.problems import Problem
 from service.settings import Settings
 
 ANONYMOUS = "anonymous"

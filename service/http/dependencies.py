@@ -7,10 +7,10 @@ from typing import Annotated
 from fastapi import Depends, Header, Query, Request
 from fastapi.security import HTTPBearer
 
-from service.access import Gate
-from service.metrics import Metrics
+from service.http.access import Gate
+from service.http.metrics import Metrics
+from service.http.waiting import Waits
 from service.settings import Settings
-from service.waiting import Waits
 from workers.store import JobStore
 
 LONGEST_WAIT = 60

@@ -7,11 +7,11 @@ from fastapi import APIRouter, Request, Response
 
 from service.books import schemas
 from service.books.book import MOST_ROWS
-from service.dependencies import Backend, BackendOf, IdempotencyKey, Owner, WaitSeconds
 from service.examples import BERMUDAN_PUT
-from service.routes.batch_reply import View, reply
-from service.routes.batch_upload import BookOptions, receive
-from service.schemas import GUARDED, READS_BODY, problems
+from service.http.dependencies import Backend, BackendOf, IdempotencyKey, Owner, WaitSeconds
+from service.http.routes.batch_reply import View, reply
+from service.http.routes.batch_upload import BookOptions, receive
+from service.http.schemas import GUARDED, READS_BODY, problems
 from workers.connection import StoreUnavailable
 from workers.records import Group
 

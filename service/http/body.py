@@ -7,7 +7,7 @@ from fastapi import Request
 from starlette.requests import ClientDisconnect
 
 from service.documents import Malformed, TooDeep, decode_json
-from service.problems import Problem, over_limit
+from service.http.problems import Problem, over_limit
 from service.settings import Settings
 
 _IDLE_SECONDS = 30.0

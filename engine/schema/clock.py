@@ -6,9 +6,9 @@ from datetime import date
 from itertools import pairwise
 from typing import Literal
 
-from engine.errors import refuse
-from engine.fields import MAX_YEARS
-from engine.result import Notice
+from engine.schema.errors import refuse
+from engine.schema.fields import MAX_YEARS
+from engine.schema.result import Notice
 
 DayCount = Literal["act/365", "act/360", "30/360"]
 When = float | date

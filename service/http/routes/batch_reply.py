@@ -11,8 +11,8 @@ from fastapi import Depends, Query, Request, Response
 
 from service.books import results
 from service.books.book import MOST_ROWS, Book
-from service.dependencies import Backend
-from service.problems import RETRY_SOON, not_found
+from service.http.dependencies import Backend
+from service.http.problems import RETRY_SOON, not_found
 from workers.records import Group, Job
 
 _QUALITY = re.compile(r";\s*q=([01](?:\.[0-9]*)?)")

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from engine.fields import (
+from engine.schema.fields import (
     LIST,
     NUMBER,
     OBJECT,

@@ -11,10 +11,10 @@ from functools import partial
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
-from service.cores import ONE_THREAD, cores
 from service.examples import BERMUDAN_PUT
-from service.listening import local_url, open_port
 from service.settings import Settings
+from service.startup.cores import ONE_THREAD, cores
+from service.startup.listening import local_url, open_port
 from workers import presence
 from workers.embedded import default_memory, embedded_server
 from workers.lanes import LANES_OF_POOL, Pool
@@ -58,7 +58,7 @@ def serve(settings: Settings) -> None:
 def api(settings: Settings) -> None:
     with open_port(settings) as listener:
         url = _checked_redis(settings)
-        from service.server import serve_api
+        from service.startup.server import serve_api
 
         log.info("listening", extra={"url": local_url(settings.host, listener.getsockname()[1])})
         serve_api(settings, url, listener)

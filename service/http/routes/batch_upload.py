@@ -9,12 +9,12 @@ from typing import Annotated
 
 from fastapi import Depends, Query, Request
 
-from engine.request import Request as Trade
-from service.body import media_type, parse_json, read_body
+from engine.schema.request import Request as Trade
 from service.books.book import Book, BookError, TooManyRows
 from service.books.options import HELP, DateOrder, DecimalMark, Options
 from service.books.reading import is_json, read_csv, read_json
-from service.problems import Problem, over_limit
+from service.http.body import media_type, parse_json, read_body
+from service.http.problems import Problem, over_limit
 from service.settings import Settings
 from workers.store import Idempotency, Submission
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import uvicorn
 
-from service.app import create_app
+from service.http.app import create_app
 from service.settings import Settings
 
 _IDLE_SECONDS = 75

@@ -10,15 +10,15 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from engine.request import parse_request
-from service import schemas
-from service.body import parse_json, read_body
-from service.dependencies import BackendOf, IdempotencyKey, Owner, WaitSeconds
+from engine.planning.admission import parse_request
 from service.examples import EXAMPLES
-from service.problems import RETRY_SOON, not_found
-from service.schemas import GUARDED, READS_BODY, problems
+from service.http import schemas
+from service.http.body import parse_json, read_body
+from service.http.dependencies import BackendOf, IdempotencyKey, Owner, WaitSeconds
+from service.http.problems import RETRY_SOON, not_found
+from service.http.schemas import GUARDED, READS_BODY, problems
+from service.http.waiting import wait_for
 from service.settings import Settings
-from service.waiting import wait_for
 from workers.connection import StoreUnavailable
 from workers.records import ID_PATTERN, Job, is_id, new_id
 from workers.store import Idempotency, Submission

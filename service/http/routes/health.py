@@ -5,9 +5,9 @@ from contextlib import suppress
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 
-from service.dependencies import BackendOf
-from service.problems import RETRY_SOON, Problem
-from service.schemas import Health, Readiness, problems
+from service.http.dependencies import BackendOf
+from service.http.problems import RETRY_SOON, Problem
+from service.http.schemas import Health, Readiness, problems
 from workers.connection import StoreUnavailable
 
 router = APIRouter(tags=["operations"])

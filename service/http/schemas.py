@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from engine.request import Request
-from engine.result import Progress, Result
-from service.problems import MEDIA_TYPE
+from engine.schema.request import Request
+from engine.schema.result import Progress, Result
+from service.http.problems import MEDIA_TYPE
 from workers.records import Failure, Status
 
 

@@ -11,7 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
-from engine.errors import FieldError, RequestError
+from engine.schema.errors import FieldError, RequestError
 from service.settings import variable
 from workers.connection import StoreUnavailable
 from workers.store import IdempotencyConflict, QueueFull

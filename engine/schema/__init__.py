@@ -1,0 +1,1 @@
+"""What users send and get back: the request, the result and the errors. No numerics."""

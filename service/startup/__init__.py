@@ -1,0 +1,1 @@
+"""Starting the processes of each role, and opening their port."""
