@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from engine.arrays import Array, Index
-from engine.kernels.elementary import kernel
+from engine.kernels import kernel
 
 
 @kernel

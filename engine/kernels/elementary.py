@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 import numpy as np
@@ -10,21 +10,7 @@ from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 
 from engine.arrays import Array
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-# No `reassoc`: it would undo the split constants and the rounding trick below.
-_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nnan", "nsz"}, "error_model": "numpy"}
-
-
-def kernel(function: F) -> F:
-    """Compile a loop. It drops the GIL so that a worker's lease thread keeps running."""
-    return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-
-
-def inline(function: F) -> F:
-    """Compile a scalar function into its callers."""
-    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+from engine.kernels import inline
 
 
 def _reinterpret(source: Any, target: Any) -> Any:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from engine.arrays import Array
-from engine.kernels.elementary import inline, kernel
+from engine.kernels import inline, kernel
 
 _EVEN_PROBES = 16
 _AROUND_LANDMARK = (-3.0, -1.5, -0.6, 0.6, 1.5, 3.0)  # in steps

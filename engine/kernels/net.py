@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.arrays import Array, Words
-from engine.kernels.elementary import inline, kernel
+from engine.kernels import inline, kernel
 
 
 @inline

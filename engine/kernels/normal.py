@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from engine.arrays import Array
-from engine.kernels.elementary import approximation, exp, inline, kernel, log
+from engine.kernels import inline, kernel
+from engine.kernels.elementary import approximation, exp, log
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from engine.arrays import Array, Index
-from engine.kernels.elementary import exp, inline, kernel
+from engine.kernels import inline, kernel
+from engine.kernels.elementary import exp
 from engine.kernels.normal import density, mills_ratio
 
 _SMALLEST_SD = 1e-13  # stands in for zero, at which a step is certain

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from engine.arrays import Array
-from engine.kernels.elementary import kernel, log
+from engine.kernels import kernel
+from engine.kernels.elementary import log
 from engine.kernels.normal import density, mills_ratio
 
 _SWITCH = 1.5  # variance over squared mean, above which the law has an atom at zero
