@@ -11,6 +11,8 @@ from typing import Any, Self
 from engine.schema.limits import Limits
 
 _UNITS = {"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40}
+_SERVICE_LINK = re.compile("(tcp|udp|sctp)://")
+"""Kubernetes and Docker set `SNELL_PORT` so in every container beside a service named `snell`."""
 
 
 def _whole(least: int, most: float = math.inf) -> Callable[[str], int]:
@@ -98,6 +100,9 @@ class Settings:
 
     max_body_bytes: int = _setting(1 << 20, _size, "api", "size of one request")
     max_book_bytes: int = _setting(32 << 20, _size, "api", "size of a book")
+    max_upload_bytes: int = _setting(
+        64 << 20, _size, "api", "bodies of like size that one API process holds at once"
+    )
     max_nesting: int = _setting(32, _whole(1, 200), "api", "depth of a JSON body")
     max_assets: int = _setting(Limits.assets, _whole(1), "api", "assets in a model")
     max_dates: int = _setting(Limits.dates, _whole(1), "api", "dates in a schedule, and steps")
@@ -109,6 +114,11 @@ class Settings:
     max_waits: int = _setting(5_000, _whole(1), "api", "open waits and streams on one API process")
     max_queue_depth: int = _setting(10_000, _whole(1), "api", "single jobs not yet ended")
     max_bulk_depth: int = _setting(100_000, _whole(1), "api", "jobs of books not yet ended")
+
+    @property
+    def key_count(self) -> int:
+        """How many callers share the server. With no keys they all count as one."""
+        return max(len(set(self.api_keys)), 1)
 
     @property
     def limits(self) -> Limits:
@@ -141,6 +151,8 @@ class Settings:
             if text is None:
                 source = variable(each.name)
                 text = environment.get(source, "").strip() or None
+                if text and each.name == "port" and _SERVICE_LINK.match(text):
+                    continue
             if text is not None:
                 try:
                     values[each.name] = each.metadata["parse"](text)

@@ -163,6 +163,10 @@ class JobStore:
             stored: bytes | None = await self._redis.hget(f"snell:group:{group.id}", "attachment")
         return stored
 
+    async def attachment_size(self, group: Group) -> int:
+        async with self._turns.take():
+            return int(await self._redis.hstrlen(f"snell:group:{group.id}", "attachment"))
+
     async def cancel(self, owner: str, id: str) -> Job | None:
         """Cancel a job, and return it. One that has ended stays as it is."""
         async with self._turns.take():

@@ -65,7 +65,11 @@ def _check_origin(headers: Mapping[str, str]) -> None:
     else:
         own = origin is None or origin.partition("://")[2] == headers.get("host")
     if not own:
-        raise Problem(403, "A web page on another origin may not use this server.")
+        raise Problem(
+            403,
+            "A web page on another origin may not use this server. A proxy in front of it must "
+            "pass on the Host header as it was sent, with its port.",
+        )
 
 
 def _is_address(name: str) -> bool:

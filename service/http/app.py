@@ -6,16 +6,20 @@ from contextlib import asynccontextmanager, suppress
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
 from service.http.access import Gate
 from service.http.dependencies import Backend
 from service.http.metrics import Metrics
+from service.http.misspelling import refuse_misspelling
 from service.http.observation import Observer
+from service.http.prefix import Prefixed
 from service.http.problems import install_handlers
+from service.http.room import Room
 from service.http.routes import ROUTERS
 from service.http.schemas import ProblemDetails
+from service.http.uploads import Holding, Uploads
 from service.http.waiting import Waits
 from service.settings import Settings
 from workers.events import Events
@@ -39,7 +43,8 @@ def create_app(settings: Settings, redis_url: str) -> FastAPI:
         queue_depth=settings.max_queue_depth,
         bulk_depth=settings.max_bulk_depth,
     )
-    backend = Backend(settings, store, Waits(events, settings.max_waits), Gate(settings), Metrics())
+    waits = Waits(events, Room(settings.max_waits, settings.key_count))
+    backend = Backend(settings, store, waits, Uploads(settings, store), Gate(settings), Metrics())
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
@@ -62,10 +67,12 @@ def create_app(settings: Settings, redis_url: str) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.backend = backend
+    app.add_middleware(Holding, uploads=backend.uploads)
+    app.add_middleware(Prefixed)
     app.add_middleware(Observer, metrics=backend.metrics)
     install_handlers(app)
     for router in ROUTERS:
-        app.include_router(router)
+        app.include_router(router, dependencies=[Depends(refuse_misspelling)])
     _describe_problems(app)
     return app
 

@@ -8,15 +8,17 @@ from starlette.requests import ClientDisconnect
 
 from service.documents import Malformed, TooDeep, decode_json
 from service.http.problems import Problem, over_limit
+from service.http.uploads import IDLE_SECONDS
 from service.settings import Settings
-
-_IDLE_SECONDS = 30.0
 
 
 async def read_body(
     request: Request, limit: Literal["max_body_bytes", "max_book_bytes"] = "max_body_bytes"
 ) -> bytes:
-    """The body, or 413 as soon as it is known to be larger than the setting named `limit`."""
+    """The body, or 413 as soon as it is known to be larger than the setting named `limit`.
+
+    Raises 429 if too many other bodies are held just now.
+    """
     most: int = getattr(request.app.state.backend.settings, limit)
     if request.headers.get("content-encoding", "identity").lower() != "identity":
         raise Problem(415, "Send the body without a Content-Encoding.")
@@ -25,13 +27,14 @@ async def read_body(
     received = 0
     stream = request.stream()
     while max(size, received) <= most:
+        request.state.hold.grow_to(max(size, received), request.state.owner)
         try:
-            async with asyncio.timeout(_IDLE_SECONDS):
+            async with asyncio.timeout(IDLE_SECONDS):
                 chunks.append(await anext(stream))
         except StopAsyncIteration:
             return _unless_form(request, b"".join(chunks))
         except TimeoutError:
-            raise Problem(408, f"No more of the body came for {_IDLE_SECONDS:g} s.") from None
+            raise Problem(408, f"No more of the body came for {IDLE_SECONDS:g} s.") from None
         except ClientDisconnect:
             raise Problem(400, "The connection closed before the body ended.") from None
         received += len(chunks[-1])

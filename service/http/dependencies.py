@@ -9,6 +9,7 @@ from fastapi.security import HTTPBearer
 
 from service.http.access import Gate
 from service.http.metrics import Metrics
+from service.http.uploads import Uploads
 from service.http.waiting import Waits
 from service.settings import Settings
 from workers.store import JobStore
@@ -24,6 +25,7 @@ class Backend:
     settings: Settings
     store: JobStore
     waits: Waits
+    uploads: Uploads
     gate: Gate
     metrics: Metrics
 
@@ -43,6 +45,7 @@ class _Admission(HTTPBearer):
 
 
 async def _wait(
+    request: Request,
     wait: Annotated[
         float | None,
         Query(ge=0, le=LONGEST_WAIT, description="Seconds to wait for the end before answering."),
@@ -53,8 +56,10 @@ async def _wait(
 ) -> float:
     if wait is not None:
         return wait
-    # RFC 7240: a preference is never an error, and a server may honour it in part.
-    preferred = _PREFER_WAIT.search(prefer or "")
+    # RFC 7240: a preference is never an error, a server may honour it in part, and several lines
+    # are one list. `prefer` is only the first.
+    lines = [] if prefer is None else request.headers.getlist("prefer")
+    preferred = _PREFER_WAIT.search(",".join(lines))
     return min(float(preferred[1]), LONGEST_WAIT) if preferred else 0.0
 
 

@@ -69,7 +69,7 @@ _MEANINGS = {
     413: "The body is too large.",
     415: "The body is in a form that the server does not read.",
     422: "A field or parameter is not valid; `errors` names it.",
-    429: "The queue is full, or too many waits are open. See `Retry-After`.",
+    429: "The queue is full, or too many waits or uploads are open. See `Retry-After`.",
     503: "Redis is down or full. See `Retry-After`.",
 }
 GUARDED = (401, 403, 422, 503)

@@ -9,6 +9,8 @@ from typing import Protocol, TypeVar
 from fastapi import Request
 
 from service.http.problems import over_limit
+from service.http.room import Room
+from service.http.uploads import departure
 from workers.events import Events
 
 
@@ -23,26 +25,29 @@ Record = TypeVar("Record", bound=_Ends)
 class Waits:
     """The open waits and event streams of this process."""
 
-    def __init__(self, events: Events, most: int) -> None:
-        self._events, self._most = events, most
-        self.open = 0
+    def __init__(self, events: Events, room: Room) -> None:
+        self._events, self._room = events, room
         self.closing = False
 
+    @property
+    def open(self) -> int:
+        return self._room.used
+
     @contextmanager
-    def place(self) -> Iterator[None]:
+    def place(self, owner: str = "") -> Iterator[None]:
         """Count as an open wait, or raise 429 if there are too many."""
-        if self.open >= self._most:
-            raise over_limit(429, "max_waits", f"{self._most} waits are open already.")
-        self.open += 1
+        if not self._room.take(owner, 1):
+            detail = f"Too many waits are open: all keys share {self._room.size}."
+            raise over_limit(429, "max_waits", detail)
         try:
             yield
         finally:
-            self.open -= 1
+            self._room.give_back(owner, 1)
 
     @contextmanager
-    def watch(self, id: str, *, progress: bool = False) -> Iterator[asyncio.Event]:
+    def watch(self, owner: str, id: str, *, progress: bool = False) -> Iterator[asyncio.Event]:
         """`Events.watch`, in a `place`."""
-        with self.place(), self._events.watch(id, progress=progress) as changed:
+        with self.place(owner), self._events.watch(id, progress=progress) as changed:
             yield changed
 
     async def until_ended(
@@ -55,7 +60,7 @@ class Waits:
         """What `read` gives once job or group `id` has ended, or after `seconds`."""
         if seconds <= 0:
             return await read()
-        with self.watch(id) as changed:
+        with self.watch(request.state.owner, id) as changed:
             return await self.follow(request, changed, seconds, await read(), read)
 
     async def follow(
@@ -70,15 +75,15 @@ class Waits:
         if record is None or record.ended:
             return record
         deadline = time.monotonic() + seconds
-        departure = asyncio.create_task(_departure(request, changed))
+        gone = asyncio.create_task(_wake_on_departure(request, changed))
         try:
-            while record and not record.ended and not (self.closing or departure.done()):
+            while record and not record.ended and not (self.closing or gone.done()):
                 woken = await wait_for(changed, deadline - time.monotonic())
                 record = await read()
                 if not woken:
                     break
         finally:
-            departure.cancel()
+            gone.cancel()
         return record
 
     def close(self) -> None:
@@ -97,8 +102,7 @@ async def wait_for(changed: asyncio.Event, seconds: float) -> bool:
     return woken
 
 
-async def _departure(request: Request, changed: asyncio.Event) -> None:
+async def _wake_on_departure(request: Request, changed: asyncio.Event) -> None:
     """End the wait when the client hangs up, or it would keep its place to the end."""
-    while (await request.receive())["type"] != "http.disconnect":
-        pass
+    await departure(request)
     changed.set()

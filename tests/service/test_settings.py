@@ -32,7 +32,7 @@ def test_keys_are_not_shown():
     ("name", "text"),
     [
         ("port", "65536"),
-        ("port", "tcp://10.0.0.1:80"),
+        ("port", "http"),
         ("workers", "0"),
         ("workers", "_"),
         ("max_seconds", "nan"),

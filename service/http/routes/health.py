@@ -13,12 +13,14 @@ from workers.connection import StoreUnavailable
 router = APIRouter(tags=["operations"])
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def check_health() -> Health:
     """The API process is alive."""
     return Health(status="alive")
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=problems(503))
 async def check_readiness(backend: BackendOf) -> Readiness:
     """Redis answers, and a warmed worker is present."""
@@ -28,6 +30,7 @@ async def check_readiness(backend: BackendOf) -> Readiness:
     return Readiness(status="ready", workers=census.workers["main"])
 
 
+@router.head("/metrics", include_in_schema=False)
 @router.get("/metrics", response_class=PlainTextResponse)
 async def read_metrics(backend: BackendOf) -> Response:
     """Prometheus metrics. While Redis is down, only this process's own."""

@@ -82,7 +82,7 @@ async def submit_job(
         job = await store.submit(owner, *prepared, id=id)
     else:
         # The wait takes its place first, so that a 429 never leaves a job behind.
-        with waits.watch(id) as changed:
+        with waits.watch(owner, id) as changed:
             job = await store.submit(owner, *prepared, id=id)
             read = partial(store.job, owner, job.id)
             if job.id == id:
@@ -130,8 +130,8 @@ async def cancel_job(backend: BackendOf, owner: Owner, id: JobId) -> Response:
     return _reply(await backend.store.cancel(owner, id))
 
 
-async def _watch(backend: BackendOf, id: JobId) -> AsyncIterator[asyncio.Event]:
-    with backend.waits.watch(id, progress=True) as changed:
+async def _watch(backend: BackendOf, owner: Owner, id: JobId) -> AsyncIterator[asyncio.Event]:
+    with backend.waits.watch(owner, id, progress=True) as changed:
         yield changed
 
 
