@@ -6,10 +6,13 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from engine.schema import hints
 from engine.schema.errors import FieldError, RequestError, pointer_to
 from engine.schema.request import Request
 
 _MOST_ERRORS = 20
+_WRONG_VALUE = ("literal_error", "union_tag_invalid", "shape")
+"""Pydantic's kinds of fault, besides those that end in `_type`."""
 
 
 def validated(data: object) -> Request:
@@ -35,7 +38,19 @@ def _field_error(fault: ErrorDetails, data: object) -> FieldError:
         detail = "Input should be an object"
     elif kind == "tuple_type":
         detail = "Input should be a list"
+    if hint := _hint(kind, steps, data):
+        detail = f"{detail}. {hint}"
     return FieldError(pointer_to(*steps).encode(errors="replace").decode(), detail)
+
+
+def _hint(kind: str, steps: list[str], data: object) -> str:
+    if kind == "extra_forbidden":
+        return hints.for_unknown_field(steps, data)
+    if kind == "union_tag_not_found":
+        return hints.for_shape(steps[:-1], data)
+    if kind == "missing":
+        return hints.for_shape(steps, data)
+    return hints.for_value(steps, data) if kind in _WRONG_VALUE or kind.endswith("_type") else ""
 
 
 def _steps(location: Sequence[int | str], data: Any) -> list[str]:
