@@ -57,6 +57,13 @@ async def reply(
     """Raises 404 if there is no group. `book` saves reading the one that is stored with it."""
     if group is None:
         raise not_found("batch")
+    async with backend.uploads.turn_to_show(group):
+        return await _read_back(backend, owner, group, view, book)
+
+
+async def _read_back(
+    backend: Backend, owner: str, group: Group, view: _View, book: Book | None
+) -> Response:
     if book is None:
         if (stored := await backend.store.attachment(group)) is None:
             raise not_found("batch")

@@ -1,9 +1,7 @@
 """From the body of `POST /v1/batches` to a book that is ready to store."""
 
-import asyncio
 import json
 import re
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -14,12 +12,11 @@ from service.books.book import Book, BookError, TooManyRows
 from service.books.options import HELP, DateOrder, DecimalMark, Options
 from service.books.reading import is_json, read_csv, read_json
 from service.http.body import media_type, parse_json, read_body
+from service.http.dependencies import Backend
 from service.http.problems import Problem, over_limit
 from service.settings import Settings
 from workers.store import Idempotency, Submission
 
-_READERS = ThreadPoolExecutor(2, "books")
-"""Books wait for these, and leave the loop's own threads to single jobs."""
 _CHARSET = re.compile(r'charset="?([\w-]+)')
 
 
@@ -47,10 +44,9 @@ async def _options(
 BookOptions = Annotated[Options, Depends(_options)]
 
 
-async def receive(
-    request: Request, options: Options, key: str | None, settings: Settings
-) -> Upload:
+async def receive(request: Request, options: Options, key: str | None, backend: Backend) -> Upload:
     """Raises `Problem` for a fault of the whole book."""
+    settings = backend.settings
     content = await read_body(request, "max_book_bytes")
     said_json = media_type(request) == "application/json"
 
@@ -64,7 +60,7 @@ async def receive(
         repeat = Idempotency(key, _fingerprint(book, trades)) if key else None
         return Upload(book, book.dumps(), submissions, repeat)
 
-    return await asyncio.wrap_future(_READERS.submit(prepare))
+    return await backend.uploads.prepare(request, len(content), prepare)
 
 
 def _read(

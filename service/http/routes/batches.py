@@ -64,9 +64,9 @@ async def submit_batch(
     key: IdempotencyKey = None,
 ) -> Response:
     """Queue a book's good rows. Each bad row is reported in its place among them."""
-    upload = await receive(request, options, key, backend.settings)
+    upload = await receive(request, options, key, backend)
     # A place to wait is taken first, so that a 429 never leaves a batch behind.
-    with backend.waits.place() if wait else nullcontext():
+    with backend.waits.place(owner) if wait else nullcontext():
         group = await backend.store.submit_group(
             owner, upload.submissions, upload.idempotency, attachment=upload.stored
         )
