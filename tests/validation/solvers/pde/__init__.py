@@ -1,0 +1,96 @@
+"""Finite differences for any contract here under any model of one or two factors.
+
+Each figure is extrapolated from the three finest of a series of nested lattices, which goes on
+until the price or the risk is known well enough or the lattice's `finest` level is reached.
+"""
+
+from tests.validation.solvers import terms
+from tests.validation.solvers.figure import Figure, extrapolated
+from tests.validation.solvers.pde import bonds, equities, induction, options, pairs, short_rates
+
+RANK = 50
+_TOLERANCE = {"price": 5e-5, "greeks": 5e-5, "risk": 3e-4}
+# Rounding, and the far tails that no lattice holds, as a share of the strike, spot or face.
+_NOISE = 1e-10
+
+LATTICES = {
+    "black_scholes": equities.BlackScholes,
+    "local_vol": equities.LocalVolatility,
+    "merton": equities.Merton,
+    "heston": equities.Heston,
+    "hull_white_sv": equities.HullWhiteVolatility,
+    "vasicek": short_rates.Vasicek,
+    "cir": short_rates.CoxIngersollRoss,
+}
+
+
+def _lattice_type(model, product):
+    if product["type"] != "basket":
+        return LATTICES[model["type"]]
+    if isinstance(model["volatility"], dict):
+        return None
+    if product["aggregate"] == "geometric":
+        return equities.GeometricBasket
+    correlation = terms.assets(model)[3]
+    return pairs.Pair if len(correlation) == 2 and abs(correlation[0, 1]) < 1 else None
+
+
+def _contract(request):
+    product = request["product"]
+    match product["type"]:
+        case "digital":
+            kind = options.OneTouch if terms.style(product) == "american" else options.Digital
+        case "barrier":
+            kind = options.KnockOut if product["knock"] == "out" else options.KnockIn
+        case other:
+            kind = {"asian": options.Asian, "bond": bonds.Bond, "cap": bonds.Cap}.get(
+                other, options.Vanilla
+            )
+    return kind(request)
+
+
+def _finest(lattice, contract):
+    """Layers multiply the work, so an Asian stops sooner."""
+    return lattice.finest // 2 if isinstance(contract, options.Asian) else lattice.finest
+
+
+def solve(request, what):
+    if not terms.understood(request):
+        return None
+    model, product = request["model"], request["product"]
+    lattice_type, contract = _lattice_type(model, product), _contract(request)
+    if lattice_type is None or min(contract.dates) < 0:
+        return None
+    if (
+        getattr(contract, "watched", False)
+        and contract.side * (model["spot"] - contract.level) >= 0
+    ):
+        return None
+
+    levels, level = [], 1
+    while True:
+        lattice = lattice_type(request, contract.span, level)
+        if what == "risk":
+            contract.attach(lattice)
+            if not contract.plain_until(terms.instant(request["risk"]["horizon"])):
+                return None
+            levels.append(induction.risk(contract, lattice, request))
+        else:
+            levels.append(getattr(induction, what)(contract, lattice))
+        if len(levels) >= 3:
+            figures = {name: extrapolated(*(f[name] for f in levels[-3:])) for name in levels[0]}
+            leading = figures.get("price") or figures["value_at_risk"]
+            settled = leading.uncertainty <= _TOLERANCE[what] * abs(leading.value)
+            if settled or level >= _finest(lattice, contract):
+                break
+        level *= 2
+
+    if what == "greeks":
+        del figures["price"]
+    size = (
+        product.get("face")
+        or product.get("notional")
+        or lattice.underlying[lattice.origin[-lattice.underlying.ndim :]]
+    )
+    noise = _NOISE * abs(product.get("cash", 1.0) if product["type"] == "digital" else size)
+    return {name: Figure(f.value, f.uncertainty + float(noise)) for name, f in figures.items()}

@@ -1,0 +1,114 @@
+"""A contract's value on one lattice, and the Greeks and risk measures that follow from it."""
+
+import dataclasses
+import itertools
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+
+from tests.validation.solvers import terms
+from tests.validation.solvers.pde import grids
+
+_FEWEST_STEPS = 3  # Between two dates, on the coarsest lattice.
+_HORIZON_STEPS = 10
+
+
+def roll_back(contract, lattice, horizon=0.0):
+    """The values today and at the horizon."""
+    contract.attach(lattice)
+    breaks = [terms.instant(time) for time in lattice.breaks if 0 < time < contract.maturity]
+    times = sorted({0.0, horizon, *breaks, *contract.dates}, reverse=True)
+    values, at_horizon, rough = lattice.filled(0.0), None, contract.maturity
+    for end, start in itertools.pairwise(times):
+        if end in contract.dates:
+            values, rough = contract.on_date(values, end), end
+        if end == horizon:
+            at_horizon = contract.today(values)
+        # What happens soon shapes the Greeks, however long the contract runs on.
+        share = max((end - start) / contract.maturity, 0.3 * (end - start) / end)
+        count = max(math.ceil(lattice.time_steps * share**0.75), _FEWEST_STEPS)
+        graded = rough - end < (end - start) / 2
+        for later, earlier in grids.steps(start, end, count * lattice.level, graded):
+            values = contract.step(values, later, earlier)
+    if 0.0 in contract.dates:
+        values = contract.on_date(values, 0.0)
+    return contract.today(values), at_horizon
+
+
+def price(contract, lattice):
+    return {"price": roll_back(contract, lattice)[0][-1][lattice.origin]}
+
+
+def greeks(contract, lattice):
+    values, _ = roll_back(contract, lattice)
+    figures = {"price": values[-1][lattice.origin], **lattice.slopes(values[-1])}
+    decay = -lattice.generator(values[-1:], 0.0)[0][lattice.origin]
+    figures["theta"] = 0.0 if contract.exercised_now(values) else decay
+    for name, (field, size, asset) in lattice.bumps().items():
+        # The bump shrinks with the cells, so that extrapolation removes its error too.
+        size /= lattice.level
+        up, down = (
+            price(contract, lattice.moved(terms.shifted(lattice.model, field, move, asset)))[
+                "price"
+            ]
+            for move in (size, -size)
+        )
+        figures[name] = (up - down) / (2 * size)
+    return figures
+
+
+def risk(contract, lattice, request):
+    """The loss's quantile is the root of its tail chance, which solves the same equation."""
+    wanted = request["risk"]
+    horizon, quantity = terms.instant(wanted["horizon"]), wanted.get("quantity", 1.0)
+    tail = 1 - wanted.get("level", 0.99)
+    today, later = roll_back(contract, lattice, horizon)
+    value = today[-1][lattice.origin]
+
+    marks = [(level, horizon) for level, _ in contract.span.marks]
+    span = dataclasses.replace(contract.span, maturity=horizon, marks=marks, thinning=1.0)
+    near = type(lattice)(
+        request, span, lattice.level, growth=wanted.get("drift"), discounting=False
+    )
+    contract.attach(near)
+    losses = quantity * (value - lattice.resample(later, near))
+    times = sorted(
+        {0.0, horizon, *(time for time in near.breaks if 0 < time < horizon)}, reverse=True
+    )
+
+    def expectation(at_horizon, of_loss):
+        def outcome(cash, time):
+            return of_loss(quantity * (value - cash * np.exp(near.rate.between(time, horizon))))
+
+        values = at_horizon
+        for end, start in itertools.pairwise(times):
+            for step in grids.steps(start, end, _HORIZON_STEPS * near.level, end == horizon):
+                values = contract.hold(values, *step, outcome)
+        return values[-1][near.origin]
+
+    def excess_chance(loss):
+        return expectation(grids.positive(losses - loss), lambda paid: float(paid > loss)) - tail
+
+    quantile = _root(excess_chance, losses, getattr(contract, "last_quantile", None))
+    contract.last_quantile = quantile
+    beyond = expectation(grids.larger(losses - quantile, 0.0), lambda paid: max(paid - quantile, 0))
+    return {"value_at_risk": quantile, "expected_shortfall": quantile + beyond / tail}
+
+
+def _root(falling, losses, guess):
+    """The root of a falling function, sought near a coarser lattice's if there was one."""
+    known = {}
+
+    def remembered(loss):
+        if loss not in known:
+            known[loss] = falling(loss)
+        return known[loss]
+
+    if guess is None:
+        guess = np.median(losses)
+    width = 0.02 * abs(guess) + 1e-9 * abs(losses).mean() + 1e-200
+    direction = 1 if remembered(guess) > 0 else -1
+    while (remembered(guess + direction * width) > 0) == (direction > 0):
+        guess, width = guess + direction * width, 4 * width
+    return brentq(remembered, guess, guess + direction * width, xtol=1e-6 * width, rtol=1e-6)

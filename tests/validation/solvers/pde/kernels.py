@@ -1,0 +1,187 @@
+"""The inner loops: tridiagonal solves on a line, and one split step on a plane."""
+
+import numpy as np
+from numba import njit
+
+compiled = njit(cache=True, error_model="numpy")
+
+
+@compiled
+def apply_line(bands, values):
+    result = bands[1] * values
+    for k in range(len(values)):
+        for i in range(1, values.shape[1]):
+            result[k, i] += bands[0, i] * values[k, i - 1]
+            result[k, i - 1] += bands[2, i - 1] * values[k, i]
+    return result
+
+
+@compiled
+def _sweep(behind, diagonal, ahead, known, floor, result):
+    """Eliminate forwards, then substitute backwards, staying above the floor and `result`."""
+    size = len(diagonal)
+    inverse, work = np.empty(size), np.empty(size)
+    inverse[0] = 1 / diagonal[0]
+    for i in range(1, size):
+        inverse[i] = 1 / (diagonal[i] - behind[i] * ahead[i - 1] * inverse[i - 1])
+    back, forth = behind * inverse, ahead * inverse
+    for k in range(len(known)):
+        last = 0.0
+        for i in range(size):
+            last = work[i] = known[k, i] * inverse[i] - back[i] * last
+        last = 0.0
+        for i in range(size - 1, -1, -1):
+            last = max(work[i] - forth[i] * last, floor[k, i])
+            result[k, i] = max(result[k, i], last)
+
+
+@compiled
+def solve_line(bands, weight, known, floor, floored, held):
+    """Solve (1 - weight A) v = known with v >= floor; at held nodes v = known.
+
+    Brennan and Schwartz's sweep is run from both ends (Le Floc'h 2022), which is exact wherever
+    the floor binds on one interval.
+    """
+    free = weight * (1.0 - held)
+    below, diagonal, above = -free * bands[0], 1 - free * bands[1], -free * bands[2]
+    result = np.full(known.shape, -np.inf)
+    _sweep(below, diagonal, above, known, floor, result)
+    if floored:
+        _sweep(
+            above[::-1],
+            diagonal[::-1],
+            below[::-1],
+            known[:, ::-1],
+            floor[:, ::-1],
+            result[:, ::-1],
+        )
+    return result
+
+
+@compiled
+def apply_plane(along, across, mixed, dx, dy, held, values, parts):
+    """Fill `parts` with the generator's mixed, x and y terms. Arrays are indexed [y, x]."""
+    rows, columns = values.shape
+    slope = np.zeros((rows, columns))
+    for j in range(rows):
+        for i in range(columns):
+            parts[1, j, i] = along[1, j, i] * values[j, i]
+        for i in range(columns - 1):
+            parts[1, j, i] += along[2, j, i] * values[j, i + 1]
+        for i in range(columns - 1):
+            parts[1, j, i + 1] += along[0, j, i + 1] * values[j, i]
+        for i in range(columns - 2):
+            slope[j, i + 1] = (
+                dx[0, i + 1] * values[j, i]
+                + dx[1, i + 1] * values[j, i + 1]
+                + dx[2, i + 1] * values[j, i + 2]
+            )
+    for j in range(rows):
+        down, up = max(j - 1, 0), min(j + 1, rows - 1)
+        a, b, c = dy[0, j], dy[1, j], dy[2, j]
+        for i in range(columns):
+            parts[0, j, i] = mixed[j, i] * (a * slope[down, i] + b * slope[j, i] + c * slope[up, i])
+        for i in range(columns):
+            parts[2, j, i] = (
+                across[0, j, i] * values[down, i]
+                + across[1, j, i] * values[j, i]
+                + across[2, j, i] * values[up, i]
+            )
+    for i in range(columns):
+        if held[i]:
+            parts[:, :, i] = 0.0
+
+
+@compiled
+def _factorise(bands, free):
+    """Thomas's factors of 1 - free A down the first axis, for every column at once."""
+    factors = np.zeros(bands.shape)
+    for j in range(bands.shape[1]):
+        before = max(j - 1, 0)
+        for i in range(bands.shape[2]):
+            below = -free[j, i] * bands[0, j, i]
+            inverse = 1 / (1 - free[j, i] * bands[1, j, i] - below * factors[2, before, i])
+            factors[0, j, i], factors[1, j, i] = below * inverse, inverse
+            factors[2, j, i] = -free[j, i] * bands[2, j, i] * inverse
+    return factors
+
+
+@compiled
+def _substitute(factors, values):
+    rows, columns = values.shape
+    values[0] *= factors[1, 0]
+    for j in range(1, rows):
+        for i in range(columns):
+            values[j, i] = values[j, i] * factors[1, j, i] - factors[0, j, i] * values[j - 1, i]
+    for j in range(rows - 2, -1, -1):
+        for i in range(columns):
+            values[j, i] -= factors[2, j, i] * values[j + 1, i]
+
+
+@compiled
+def _implicit_stages(in_x, in_y, weight, start, parts, turned, result):
+    rows, columns = start.shape
+    for j in range(rows):
+        for i in range(columns):
+            turned[i, j] = start[j, i] - weight * parts[1, j, i]
+    _substitute(in_x, turned)
+    for j in range(rows):
+        for i in range(columns):
+            result[j, i] = turned[i, j] - weight * parts[2, j, i]
+    _substitute(in_y, result)
+
+
+@compiled
+def step_plane(along, turned_along, across, mixed, dx, dy, dt, values, floor, held, target):
+    """One modified Craig-Sneyd step (in 't Hout and Welfert 2009) of each layer.
+
+    The floor is kept by Ikonen and Toivanen's splitting, with the multiplier that holds the value
+    on it at the start of the step.
+    """
+    theta = 1 / 3
+    layers, rows, columns = values.shape
+    free = np.outer(np.ones(rows), theta * dt * (1.0 - held))
+    in_x, in_y = _factorise(turned_along, free.T), _factorise(across, free)
+    result = np.empty(values.shape)
+    old, new = np.empty((3, rows, columns)), np.empty((3, rows, columns))
+    start, lift, turned = (
+        np.empty((rows, columns)),
+        np.empty((rows, columns)),
+        np.empty((columns, rows)),
+    )
+    for k in range(layers):
+        apply_plane(along, across, mixed, dx, dy, held, values[k], old)
+        for j in range(rows):
+            for i in range(columns):
+                change = dt * (old[0, j, i] + old[1, j, i] + old[2, j, i])
+                lift[j, i] = max(-change, 0.0) if values[k, j, i] <= floor[k, j, i] else 0.0
+                start[j, i] = target[k, j, i] if held[i] else values[k, j, i] + change + lift[j, i]
+        _implicit_stages(in_x, in_y, theta * dt, start, old, turned, result[k])
+        apply_plane(along, across, mixed, dx, dy, held, result[k], new)
+        for j in range(rows):
+            for i in range(columns):
+                split = new[1, j, i] + new[2, j, i] - old[1, j, i] - old[2, j, i]
+                start[j, i] += dt * ((new[0, j, i] - old[0, j, i]) / 2 + (0.5 - theta) * split)
+        _implicit_stages(in_x, in_y, theta * dt, start, old, turned, result[k])
+        for j in range(rows):
+            for i in range(columns):
+                result[k, j, i] = max(result[k, j, i] - lift[j, i], floor[k, j, i])
+    return result
+
+
+@compiled
+def across_layers(nodes, values, points):
+    """values[:, j, i], given at `nodes`, at each points[k, i]: cubic inside, flat outside."""
+    result = np.zeros((len(points), values.shape[1], values.shape[2]))
+    for k in range(len(points)):
+        for i in range(points.shape[1]):
+            point = min(max(points[k, i], nodes[0]), nodes[-1])
+            first = min(max(np.searchsorted(nodes, point) - 2, 0), len(nodes) - 4)
+            for a in range(first, first + 4):
+                weight = 1.0
+                for b in range(first, first + 4):
+                    if b != a:
+                        weight *= (point - nodes[b]) / (nodes[a] - nodes[b])
+                for j in range(values.shape[1]):
+                    result[k, j, i] += weight * values[a, j, i]
+    return result

@@ -1,0 +1,313 @@
+"""Options as rules that act on a lattice's values, going back in time.
+
+A contract has `dates`, a `span` for the grid, `on_date` and `step`. The last layer is the state
+that it is in today.
+"""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from tests.validation.solvers import terms
+from tests.validation.solvers.pde import grids, kernels
+
+
+class Contract:
+    def attach(self, lattice):
+        self.lattice = lattice
+
+    def step(self, values, later, earlier):
+        return self.lattice.step(values, later, earlier)
+
+    def today(self, values):
+        """The layers that can be reached before the first date."""
+        return values
+
+    def exercised_now(self, values):
+        return False
+
+    def plain_until(self, horizon):
+        """Whether the value at the horizon is a function of the layers and the state then."""
+        return all(date > horizon for date in self.dates)
+
+    def hold(self, values, later, earlier, outcome):
+        """A step with no exercise, on which cash paid at a time is worth `outcome(cash, time)`."""
+        return self.lattice.step(values, later, earlier)
+
+
+class Vanilla(Contract):
+    def __init__(self, request):
+        self.product = product = request["product"]
+        self.maturity, self.sign = terms.instant(product["maturity"]), terms.sign(product)
+        exercise = product.get("exercise", {})
+        self.american = terms.style(product) == "american"
+        self.opens = terms.instant(exercise.get("start") or 0.0) if self.american else np.inf
+        self.exercise_dates = {
+            self.maturity,
+            *terms.schedule(exercise.get("dates", []), self.maturity),
+        }
+        self.dividends = {}
+        for dividend in request["model"].get("dividends", []):
+            if 0 < terms.instant(dividend["time"]) <= self.maturity:
+                self.dividends.setdefault(terms.instant(dividend["time"]), []).append(dividend)
+        self.dates = self.exercise_dates | set(self.dividends)
+        if 0 < self.opens < self.maturity:
+            self.dates.add(self.opens)
+        self.span = grids.Span(self.maturity, [(product["strike"], self.maturity)])
+
+    def gain(self):
+        return self.lattice.filled(self.sign * (self.lattice.underlying - self.product["strike"]))
+
+    def attach(self, lattice):
+        super().attach(lattice)
+        self.payoff = np.maximum(self.gain(), 0)
+
+    def floor(self, time):
+        return self.payoff if time >= self.opens else None
+
+    def exercise(self, values, time):
+        if time not in self.exercise_dates:
+            return values
+        return grids.larger(values, self.gain()) if time > 0 else np.maximum(values, self.payoff)
+
+    def before_dividend(self, values, time):
+        lattice = self.lattice
+        for dividend in self.dividends.get(time, []):
+            nodes = lattice.x[lattice.live]
+            dropped = lattice.x * (1 - dividend.get("fraction", 0)) - dividend.get("amount", 0)
+            spline = CubicSpline(nodes, values[..., lattice.live], axis=-1)
+            values = self.after_drop(spline(np.clip(dropped, nodes[0], nodes[-1])), dropped)
+        return values
+
+    def after_drop(self, values, dropped):
+        return values
+
+    def on_date(self, values, time):
+        values = self.before_dividend(self.exercise(values, time), time)
+        return values if time <= self.opens else np.maximum(values, self.payoff)
+
+    def step(self, values, later, earlier):
+        return self.lattice.step(values, later, earlier, self.floor(earlier))
+
+    def exercised_now(self, values):
+        now = (-1, *self.lattice.origin)
+        open_now = self.opens == 0 or 0 in self.exercise_dates
+        return open_now and 0 < self.payoff[now] >= values[now]
+
+
+class Digital(Vanilla):
+    def attach(self, lattice):
+        super().attach(lattice)
+        self.share = grids.share_beyond(lattice.x, self.product["strike"], self.sign)
+
+    def exercise(self, values, time):
+        if time not in self.exercise_dates:
+            return values
+        return values + self.share * np.maximum(self.product.get("cash", 1.0) - values, 0)
+
+
+class OneTouch(Digital):
+    """An American digital, paid at the touch."""
+
+    def __init__(self, request):
+        super().__init__(request)
+        self.cash = self.product.get("cash", 1.0)
+        if self.opens == 0 and self.sign * (request["model"]["spot"] - self.product["strike"]) < 0:
+            self.span.wall = self.product["strike"], self.sign
+
+    def attach(self, lattice):
+        super().attach(lattice)
+        self.touched = self.sign * (lattice.x / self.product["strike"] - 1) > -1e-10
+        self.payoff = lattice.filled(self.cash * self.touched)
+
+    def after_drop(self, values, dropped):
+        return np.where(self.sign * (dropped - self.product["strike"]) >= 0, self.cash, values)
+
+    def on_date(self, values, time):
+        values = self.before_dividend(values, time)
+        return np.where(self.touched, self.cash, values) if time >= self.opens else values
+
+    def step(self, values, later, earlier):
+        held = self.touched if earlier >= self.opens else None
+        return self.lattice.step(values, later, earlier, None, held, self.cash)
+
+    def hold(self, values, later, earlier, outcome):
+        if earlier < self.opens:
+            return self.lattice.step(values, later, earlier)
+        values = np.where(self.touched, outcome(self.cash, later), values)
+        return self.lattice.step(
+            values, later, earlier, None, self.touched, outcome(self.cash, earlier)
+        )
+
+
+class _Barrier(Vanilla):
+    def __init__(self, request):
+        super().__init__(request)
+        product = self.product
+        self.level, self.side = product["level"], 1 if product["direction"] == "up" else -1
+        self.rebate, self.watched = (
+            product.get("rebate", 0.0),
+            product["monitoring"] == "continuous",
+        )
+        self.looks = (
+            set() if self.watched else set(terms.schedule(product["monitoring"], self.maturity))
+        )
+        self.dates |= self.looks
+        self.span.marks.append((self.level, self.maturity / (len(self.looks) or 4)))
+
+    def attach(self, lattice):
+        super().attach(lattice)
+        self.share = grids.share_beyond(lattice.x, self.level, self.side)
+        self.past = self.side * (lattice.x / self.level - 1) > -1e-10
+
+
+class KnockOut(_Barrier):
+    def __init__(self, request):
+        super().__init__(request)
+        if self.watched:
+            self.span.wall = self.level, self.side
+
+    def at_wall(self, american):
+        """An American holder who sees the barrier coming takes the payoff if that is more."""
+        on_it = abs(self.lattice.x / self.level - 1) < 1e-10
+        return np.maximum(self.rebate, self.payoff * on_it * american)
+
+    def after_drop(self, values, dropped):
+        return np.where(
+            self.watched & (self.side * (dropped - self.level) >= 0), self.rebate, values
+        )
+
+    def on_date(self, values, time):
+        values = self.exercise(values, time)
+        if time in self.looks:
+            ended = np.maximum(
+                self.rebate, self.payoff * (time > self.opens and time not in self.dividends)
+            )
+            values = values + self.share * (ended - values)
+        values = self.before_dividend(values, time)
+        if time > self.opens:
+            values = np.maximum(values, self.payoff)
+        return (
+            np.where(self.past, self.at_wall(time > self.opens), values) if self.watched else values
+        )
+
+    def step(self, values, later, earlier):
+        if not self.watched:
+            return super().step(values, later, earlier)
+        target = self.at_wall(earlier >= self.opens)
+        return self.lattice.step(values, later, earlier, self.floor(earlier), self.past, target)
+
+    def plain_until(self, horizon):
+        # The docs leave open whether a held American is exercised at the barrier.
+        tempted = self.watched and self.opens < horizon and self.at_wall(True).max() > self.rebate
+        return super().plain_until(horizon) and not tempted
+
+    def hold(self, values, later, earlier, outcome):
+        if not self.watched:
+            return self.lattice.step(values, later, earlier)
+        values = np.where(self.past, outcome(self.rebate, later), values)
+        return self.lattice.step(
+            values, later, earlier, None, self.past, outcome(self.rebate, earlier)
+        )
+
+
+class KnockIn(_Barrier):
+    """The first layer has been knocked in, and the second waits."""
+
+    def after_drop(self, values, dropped):
+        return np.where(
+            self.watched & (self.side * (dropped - self.level) >= 0), values[:1], values
+        )
+
+    def on_date(self, values, time):
+        waiting = self.lattice.filled(self.rebate) if time == self.maturity else values[1:]
+        alive = self.exercise(values[:1], time)
+        if time in self.looks:
+            waiting = waiting + self.share * (alive - waiting)
+        values = self.before_dividend(np.concatenate([alive, waiting]), time)
+        if time > self.opens:
+            values[:1] = np.maximum(values[:1], self.payoff)
+        return np.where(self.watched & self.past, values[:1], values)
+
+    def _step(self, values, later, earlier, floor):
+        alive = self.lattice.step(values[:1], later, earlier, floor)
+        held = self.past if self.watched else None
+        return np.concatenate(
+            [alive, self.lattice.step(values[1:], later, earlier, None, held, alive)]
+        )
+
+    def step(self, values, later, earlier):
+        return self._step(values, later, earlier, self.floor(earlier))
+
+    def hold(self, values, later, earlier, outcome):
+        return self._step(values, later, earlier, None)
+
+    def exercised_now(self, values):
+        return False
+
+
+class Asian(Vanilla):
+    """Each layer is a value of the average so far. There is no exercise before it has one."""
+
+    _LAYERS = 28
+
+    def __init__(self, request):
+        super().__init__(request)
+        self.spot, self.past = request["model"]["spot"], self.product.get("past_fixings", [])
+        self.fixings = terms.schedule(self.product["fixings"], self.maturity)
+        self.geometric = self.product.get("average") == "geometric"
+        self.floating = self.product["strike"] == "average"
+        self.dates |= set(self.fixings)
+        self.span = grids.Span(self.maturity, thinning=0.5)
+
+    def attach(self, lattice):
+        self.lattice, self.payoff = lattice, lattice.filled(0.0)
+        width = min(0.4 * lattice.typical_volatility * self.maturity**0.5, 0.5)
+        logs = np.log(np.divide(self.past or [self.spot], self.spot))
+        so_far = logs.mean() if self.geometric else np.log(np.exp(logs).mean())
+        centres = [(so_far, 2 * width)]
+        if not self.floating and self.product["strike"] > 0:
+            centres.append((np.log(self.product["strike"] / self.spot), width))
+        low, high = np.log(lattice.x[[0, -1]] / self.spot)
+        layers = self._LAYERS if len(lattice.shape) == 1 else self._LAYERS // 2
+        nodes = grids.stretched(
+            min(low, so_far - width), max(high, so_far + width), centres, layers, lattice.level
+        )
+        self.averages, self.start = self.spot * np.exp(nodes), grids.nearest(nodes, so_far)
+        self.layered_payoff = np.maximum(self._gain(self.averages[:, None]), 0)
+        if self.past:
+            self.payoff = self.layered_payoff[self.start][None]
+
+    def _count(self, time):
+        return len(self.past) + sum(fixing <= time for fixing in self.fixings)
+
+    def _gain(self, averages):
+        gain = self.lattice.x - averages if self.floating else averages - self.product["strike"]
+        gain = gain if len(self.lattice.shape) == 1 else gain[:, None]
+        return self.sign * np.broadcast_to(gain, (len(gain), *self.lattice.shape))
+
+    def floor(self, time):
+        return self.layered_payoff if time >= self.opens and self._count(time) else None
+
+    def on_date(self, values, time):
+        count, spots, averages = self._count(time), self.lattice.x, self.averages[:, None]
+        if time in self.fixings:
+            before = averages if count > 1 else averages[:1]
+            if self.geometric:
+                averages = before ** (1 - 1 / count) * spots ** (1 / count)
+            else:
+                averages = before * (1 - 1 / count) + spots / count
+            if len(values) > 1:
+                stacked = values.reshape(len(values), -1, len(spots))
+                values = kernels.across_layers(self.averages, stacked, averages).reshape(
+                    -1, *self.lattice.shape
+                )
+        if count and time in self.exercise_dates:
+            values = grids.larger(values, self._gain(averages))
+        elif count and time >= self.opens:
+            values = np.maximum(values, self._gain(averages))
+        values = self.before_dividend(values, time)
+        floor = self.floor(time - 1e-11)
+        return values if floor is None else np.maximum(values, floor)
+
+    def today(self, values):
+        return values[self.start][None] if len(values) > 1 else values
