@@ -5,7 +5,7 @@ import statistics
 from tests.validation.trials import WHATS
 
 _COLUMNS = ["Family", "Trades", "Prices held", "Greeks held", "Risk held", "Converged"]
-_COLUMNS += ["Median CPU s", "Worst miss", "Refused", "Sharp truths"]
+_COLUMNS += ["Median CPU s", "Most CPU s", "Worst miss", "Refused", "Sharp truths"]
 HEADER = f"| {' | '.join(_COLUMNS)} |\n|---|{'--:|' * (len(_COLUMNS) - 1)}"
 
 
@@ -18,7 +18,7 @@ def _share(outcomes):
 
 
 def row(name, trials):
-    """Convergence and time are those of the runs for the price alone, if there were any."""
+    """Convergence and median time are those of the runs for the price alone, if there were any."""
     answered = [trial for trial in trials if trial.checks]
     timed = [trial for trial in answered if trial.what == "price"] or answered
     worst = max(checks(trials), key=lambda check: check.distance, default=None)
@@ -28,6 +28,7 @@ def row(name, trials):
         *(_share([check.holds for check in checks(trials, what)]) for what in WHATS),
         _share([trial.converged for trial in timed]),
         f"{statistics.median(trial.cpu_seconds for trial in timed):.2f}" if timed else "",
+        f"{max(trial.cpu_seconds for trial in trials):.1f}",
         f"{worst.distance:.1f} ({worst.name})" if worst else "",
         len({(trial.family, trial.index) for trial in trials if trial.refusal}),
         _share([check.sharp for check in checks(trials)]),

@@ -59,3 +59,5 @@ _STYLES = {
 for kind, (aggregates, counts) in _KINDS.items():
     for style, exercise in _STYLES.items():
         family(f"{kind}.{style}")(partial(_basket, aggregates, counts, exercise))
+
+family("many_assets.european")(partial(_basket, ["average", "max", "min"], [3, 4, 6], None))

@@ -26,11 +26,17 @@ _FIELDS = {
 
 
 def understood(request):
-    """Whether each field is a known one. To ignore a field would give a confident wrong truth."""
-    return "valuation_date" not in request and all(
+    """Whether each field is a known one, and something is still left to chance.
+
+    To ignore a field would give a confident wrong truth.
+    """
+    model, product = request["model"], request["product"]
+    known = "valuation_date" not in request and all(
         part["type"] in _FIELDS and set(part) - {"type"} <= _FIELDS[part["type"]]
-        for part in (request["model"], request["product"])
+        for part in (model, product)
     )
+    scales = [model.get(field) for field in ("volatility", "sigma", "v0", "vol_of_vol")]
+    return known and 0 not in (*scales, product["maturity"]) and product.get("fixings") != []
 
 
 class Accrual:

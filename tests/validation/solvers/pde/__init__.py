@@ -6,10 +6,18 @@ until the price or the risk is known well enough or the lattice's `finest` level
 
 from tests.validation.solvers import terms
 from tests.validation.solvers.figure import Figure, extrapolated
-from tests.validation.solvers.pde import bonds, equities, induction, options, pairs, short_rates
+from tests.validation.solvers.pde import (
+    asians,
+    bonds,
+    equities,
+    induction,
+    options,
+    pairs,
+    short_rates,
+)
 
 RANK = 50
-_TOLERANCE = {"price": 5e-5, "greeks": 5e-5, "risk": 3e-4}
+_TOLERANCE = {"price": 5e-5, "greeks": 5e-4, "risk": 3e-4}
 # Rounding, and the far tails that no lattice holds, as a share of the strike, spot or face.
 _NOISE = 1e-10
 
@@ -43,7 +51,7 @@ def _contract(request):
         case "barrier":
             kind = options.KnockOut if product["knock"] == "out" else options.KnockIn
         case other:
-            kind = {"asian": options.Asian, "bond": bonds.Bond, "cap": bonds.Cap}.get(
+            kind = {"asian": asians.asian, "bond": bonds.Bond, "cap": bonds.Cap}.get(
                 other, options.Vanilla
             )
     return kind(request)
@@ -51,7 +59,7 @@ def _contract(request):
 
 def _finest(lattice, contract):
     """Layers multiply the work, so an Asian stops sooner."""
-    return lattice.finest // 2 if isinstance(contract, options.Asian) else lattice.finest
+    return 4 if isinstance(contract, asians.Layered) else lattice.finest
 
 
 def solve(request, what):

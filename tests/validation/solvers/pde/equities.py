@@ -42,6 +42,7 @@ class _Spot:
         near = [mark for mark, _ in marks if low - reach < mark < high + reach]
         low = max(min([low, *(mark - reach / 2 for mark in near)]), -_FURTHEST)
         high = min(max([high, *(mark + reach / 2 for mark in near)]), _FURTHEST)
+        low, high = low - span.margin, high + span.margin
         if span.wall:
             wall = np.log(span.wall[0] / spot)
             low, high = (low, min(wall, high)) if span.wall[1] > 0 else (max(wall, low), high)

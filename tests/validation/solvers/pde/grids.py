@@ -19,6 +19,8 @@ class Span:
     wall: tuple | None = None
     # Fewer nodes, for a contract that has a coordinate of its own.
     thinning: float = 1.0
+    # How much further to reach each way, in logs, for a contract that rescales the spot.
+    margin: float = 0.0
 
 
 def stretched(low, high, centres, cells, level):

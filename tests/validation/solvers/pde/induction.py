@@ -1,6 +1,5 @@
 """A contract's value on one lattice, and the Greeks and risk measures that follow from it."""
 
-import dataclasses
 import itertools
 import math
 
@@ -67,7 +66,7 @@ def risk(contract, lattice, request):
     value = today[-1][lattice.origin]
 
     marks = [(level, horizon) for level, _ in contract.span.marks]
-    span = dataclasses.replace(contract.span, maturity=horizon, marks=marks, thinning=1.0)
+    span = grids.Span(horizon, marks, contract.span.wall)
     near = type(lattice)(
         request, span, lattice.level, growth=wanted.get("drift"), discounting=False
     )

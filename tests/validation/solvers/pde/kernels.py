@@ -132,11 +132,21 @@ def _implicit_stages(in_x, in_y, weight, start, parts, turned, result):
 
 
 @compiled
-def step_plane(along, turned_along, across, mixed, dx, dy, dt, values, floor, held, target):
+def _floored_stages(along, in_y, weight, start, parts, floor, held, result):
+    for j in range(len(start)):
+        known = start[j : j + 1] - weight * parts[1, j : j + 1]
+        solved = solve_line(along[:, j], weight, known, floor[j : j + 1], True, held)
+        result[j] = solved[0] - weight * parts[2, j]
+    _substitute(in_y, result)
+
+
+@compiled
+def step_plane(along, turned_along, across, mixed, dx, dy, dt, values, floor, held, target, peaked):
     """One modified Craig-Sneyd step (in 't Hout and Welfert 2009) of each layer.
 
     The floor is kept by Ikonen and Toivanen's splitting, with the multiplier that holds the value
-    on it at the start of the step.
+    on it at the start of the step. Under a floor that is `peaked` in x that multiplier is
+    unbounded, so each solve in x keeps the floor itself.
     """
     theta = 1 / 3
     layers, rows, columns = values.shape
@@ -154,15 +164,21 @@ def step_plane(along, turned_along, across, mixed, dx, dy, dt, values, floor, he
         for j in range(rows):
             for i in range(columns):
                 change = dt * (old[0, j, i] + old[1, j, i] + old[2, j, i])
-                lift[j, i] = max(-change, 0.0) if values[k, j, i] <= floor[k, j, i] else 0.0
+                resting = values[k, j, i] <= floor[k, j, i] and not peaked
+                lift[j, i] = max(-change, 0.0) if resting else 0.0
                 start[j, i] = target[k, j, i] if held[i] else values[k, j, i] + change + lift[j, i]
-        _implicit_stages(in_x, in_y, theta * dt, start, old, turned, result[k])
-        apply_plane(along, across, mixed, dx, dy, held, result[k], new)
-        for j in range(rows):
-            for i in range(columns):
-                split = new[1, j, i] + new[2, j, i] - old[1, j, i] - old[2, j, i]
-                start[j, i] += dt * ((new[0, j, i] - old[0, j, i]) / 2 + (0.5 - theta) * split)
-        _implicit_stages(in_x, in_y, theta * dt, start, old, turned, result[k])
+        for correcting in (False, True):
+            if correcting:
+                apply_plane(along, across, mixed, dx, dy, held, result[k], new)
+                for j in range(rows):
+                    for i in range(columns):
+                        crossed = new[0, j, i] - old[0, j, i]
+                        split = new[1, j, i] + new[2, j, i] - old[1, j, i] - old[2, j, i]
+                        start[j, i] += dt * (crossed / 2 + (0.5 - theta) * split)
+            if peaked:
+                _floored_stages(along, in_y, theta * dt, start, old, floor[k], held, result[k])
+            else:
+                _implicit_stages(in_x, in_y, theta * dt, start, old, turned, result[k])
         for j in range(rows):
             for i in range(columns):
                 result[k, j, i] = max(result[k, j, i] - lift[j, i], floor[k, j, i])

@@ -112,6 +112,7 @@ class Plane(Lattice):
     """Two factors, stepped in alternating directions."""
 
     cells, rows, time_steps, finest = 48, 20, 16, 8
+    peaked = False  # Whether the exercise value has a ridge across x.
 
     @property
     def shape(self):
@@ -138,7 +139,8 @@ class Plane(Lattice):
         bound, held = self._constraints(values, floor, held)
         operator, values = self.operator((later + earlier) / 2), np.ascontiguousarray(values)
         target = np.zeros(values.shape) + target if held.any() else values
-        return kernels.step_plane(*operator, later - earlier, values, bound, held, target)
+        peaked = self.peaked and floor is not None
+        return kernels.step_plane(*operator, later - earlier, values, bound, held, target, peaked)
 
     def resample(self, values, other):
         for axis, old, new in ((-1, self.x, other.x), (-2, self.y, other.y)):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from tests.validation.solvers import terms
-from tests.validation.solvers.pde import grids, kernels
+from tests.validation.solvers.pde import grids
 
 
 class Contract:
@@ -243,71 +243,3 @@ class KnockIn(_Barrier):
 
     def exercised_now(self, values):
         return False
-
-
-class Asian(Vanilla):
-    """Each layer is a value of the average so far. There is no exercise before it has one."""
-
-    _LAYERS = 28
-
-    def __init__(self, request):
-        super().__init__(request)
-        self.spot, self.past = request["model"]["spot"], self.product.get("past_fixings", [])
-        self.fixings = terms.schedule(self.product["fixings"], self.maturity)
-        self.geometric = self.product.get("average") == "geometric"
-        self.floating = self.product["strike"] == "average"
-        self.dates |= set(self.fixings)
-        self.span = grids.Span(self.maturity, thinning=0.5)
-
-    def attach(self, lattice):
-        self.lattice, self.payoff = lattice, lattice.filled(0.0)
-        width = min(0.4 * lattice.typical_volatility * self.maturity**0.5, 0.5)
-        logs = np.log(np.divide(self.past or [self.spot], self.spot))
-        so_far = logs.mean() if self.geometric else np.log(np.exp(logs).mean())
-        centres = [(so_far, 2 * width)]
-        if not self.floating and self.product["strike"] > 0:
-            centres.append((np.log(self.product["strike"] / self.spot), width))
-        low, high = np.log(lattice.x[[0, -1]] / self.spot)
-        layers = self._LAYERS if len(lattice.shape) == 1 else self._LAYERS // 2
-        nodes = grids.stretched(
-            min(low, so_far - width), max(high, so_far + width), centres, layers, lattice.level
-        )
-        self.averages, self.start = self.spot * np.exp(nodes), grids.nearest(nodes, so_far)
-        self.layered_payoff = np.maximum(self._gain(self.averages[:, None]), 0)
-        if self.past:
-            self.payoff = self.layered_payoff[self.start][None]
-
-    def _count(self, time):
-        return len(self.past) + sum(fixing <= time for fixing in self.fixings)
-
-    def _gain(self, averages):
-        gain = self.lattice.x - averages if self.floating else averages - self.product["strike"]
-        gain = gain if len(self.lattice.shape) == 1 else gain[:, None]
-        return self.sign * np.broadcast_to(gain, (len(gain), *self.lattice.shape))
-
-    def floor(self, time):
-        return self.layered_payoff if time >= self.opens and self._count(time) else None
-
-    def on_date(self, values, time):
-        count, spots, averages = self._count(time), self.lattice.x, self.averages[:, None]
-        if time in self.fixings:
-            before = averages if count > 1 else averages[:1]
-            if self.geometric:
-                averages = before ** (1 - 1 / count) * spots ** (1 / count)
-            else:
-                averages = before * (1 - 1 / count) + spots / count
-            if len(values) > 1:
-                stacked = values.reshape(len(values), -1, len(spots))
-                values = kernels.across_layers(self.averages, stacked, averages).reshape(
-                    -1, *self.lattice.shape
-                )
-        if count and time in self.exercise_dates:
-            values = grids.larger(values, self._gain(averages))
-        elif count and time >= self.opens:
-            values = np.maximum(values, self._gain(averages))
-        values = self.before_dividend(values, time)
-        floor = self.floor(time - 1e-11)
-        return values if floor is None else np.maximum(values, floor)
-
-    def today(self, values):
-        return values[self.start][None] if len(values) > 1 else values

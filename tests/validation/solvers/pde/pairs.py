@@ -21,6 +21,10 @@ class Pair(Plane):
         self.covariance = np.outer(self.volatilities, self.volatilities) * correlation
 
     def build(self):
+        kind = self.product["aggregate"], self.product["right"]
+        self.peaked = kind in (("max", "put"), ("min", "call"))
+        if self.peaked and terms.style(self.product) == "american":
+            self.time_steps *= 3  # Exercise on the ridge leaves an error of first order in time.
         ratio = np.array([1.0, -1.0])
         with_ratio = self.covariance @ ratio
         self.axes = np.array(
