@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 
 import pytest
 
@@ -25,6 +26,19 @@ def chromium_path():
 @pytest.fixture(scope="session")
 def redis_server_path():
     return installed("redis-server")
+
+
+@pytest.fixture(scope="session")
+def with_mounts():
+    """Makes a command prefix that runs a shell script among mounts that nobody else sees."""
+
+    def prefix(script):
+        return ["unshare", "--mount", "sh", "-ec", f'{script}\nexec "$@"', "sh"]
+
+    trial = [*prefix("mount -t tmpfs tmpfs /tmp"), "true"]
+    if not shutil.which("unshare") or subprocess.run(trial, capture_output=True).returncode:
+        pytest.skip("this user may not mount")
+    return prefix
 
 
 @pytest.fixture

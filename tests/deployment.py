@@ -2,12 +2,13 @@
 
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
@@ -58,6 +59,20 @@ def run_snell(*arguments, stdin=None, **settings):
     )
 
 
+def reason(run):
+    """The one line with which a command refused to start."""
+    assert run.returncode != 0
+    assert (run.stdout, run.stderr.count("\n")) == ("", 1), run.stderr
+    return run.stderr
+
+
+def from_manual(language):
+    """The one block in that language in the manual for operators."""
+    manual = (ROOT / "docs/operations.md").read_text()
+    (block,) = re.findall(rf"^```{language}\n(.*?)^```", manual, re.M | re.S)
+    return block
+
+
 def is_alive(process):
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
@@ -69,6 +84,15 @@ def send(number, processes):
     for process in processes:
         with suppress(psutil.NoSuchProcess):
             process.send_signal(number)
+
+
+@contextmanager
+def frozen(processes):
+    send(signal.SIGSTOP, processes)
+    try:
+        yield
+    finally:
+        send(signal.SIGCONT, processes)
 
 
 class Program:
@@ -140,14 +164,14 @@ class Redis(Program):
 
     PASSWORD = "p@ss/w:rd#1"
 
-    def __init__(self, binary, folder):
+    def __init__(self, binary, folder, *more):
         self.port = free_port()
         self.url = f"redis://:p%40ss%2Fw%3Ard%231@127.0.0.1:{self.port}/2"
         self.client = redis.Redis.from_url(self.url, protocol=2, socket_timeout=5)
         options = ["--port", str(self.port), "--bind", "127.0.0.1", "--dir", str(folder)]
         options += ["--requirepass", self.PASSWORD, "--appendonly", "yes", "--save", ""]
         options += ["--appendfsync", "no"]  # Written before each reply, so a kill loses nothing.
-        super().__init__([binary, *options], folder / "redis.log")
+        super().__init__([binary, *options, *more], folder / "redis.log")
 
     def start(self):
         super().start()
@@ -201,6 +225,11 @@ class Api(Program):
         except httpx.TransportError:
             return None
 
+    def unready(self):
+        """The cause that `/readyz` gives, or nothing if it is 200."""
+        reply = self.client.get("/readyz")
+        return "" if reply.status_code == 200 else reply.json()["detail"]
+
     def wait_until(self, path="/readyz"):
         def answers():
             assert is_alive(self.process), self.output
@@ -240,14 +269,15 @@ class Deployment(ExitStack):
         self.folder = Path(folder)
         self._numbers = count()
 
-    def redis(self, binary=VALKEY):
+    def redis(self, binary=VALKEY, *options):
         folder = self.folder / f"redis-{next(self._numbers)}"
         folder.mkdir()
-        return self.own(Redis(binary, folder))
+        return self.own(Redis(binary, folder, *options))
 
-    def serve(self, **settings):
-        """Not yet ready: follow with `.wait_until()`."""
-        return self._api("serve", {"data_dir": self.folder / "data", "workers": 2, **settings})
+    def serve(self, under=(), **settings):
+        """Not yet ready: follow with `.wait_until()`. `under` is a command that runs it."""
+        settings = {"data_dir": self.folder / "data", "workers": 2, **settings}
+        return self._api("serve", settings, under)
 
     def api(self, **settings):
         return self._api("api", settings).wait_until("/healthz")
@@ -265,6 +295,6 @@ class Deployment(ExitStack):
             self.callback(program.client.close)
         return program
 
-    def _api(self, role, settings):
+    def _api(self, role, settings, under=()):
         variables = environment(**{"port": free_port(), **settings})
-        return self.own(Api([*SNELL, role], self.log(role), variables))
+        return self.own(Api([*under, *SNELL, role], self.log(role), variables))

@@ -4,7 +4,7 @@ import time
 from functools import cache
 
 import engine
-from service.examples import BERMUDAN_PUT
+from service.examples import BERMUDAN_PUT, EXAMPLES
 
 _CALL = {
     "model": {"type": "black_scholes", "spot": 100, "volatility": 0.2, "rate": 0.05},
@@ -26,6 +26,18 @@ def bermudan(paths, **changes):
 def endless(**changes):
     """Minutes of work, in steps that any number of workers can share."""
     return bermudan(10**9, **changes)
+
+
+def max_call(**changes):
+    """Five assets and early exercise: a fit, then rounds that are too long to run on the spot."""
+    return {**EXAMPLES["max_call"]["value"], **changes}
+
+
+def wide_book(megabytes, rows):
+    """A CSV book of that size: tiny jobs, each with a long remark that is carried along."""
+    header = "right,spot,strike,maturity,volatility,rate,accuracy.paths,remark\n"
+    row = "call,100,100,1,0.2,0.05,1000,".ljust(int(megabytes * 1e6 / rows), "n")
+    return (header + f"{row}\n" * rows).encode()
 
 
 def lasting(seconds, **changes):

@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 STOP_SIGNAL = signal.SIGUSR2
 """Asks a pool process to hand its step back."""
 stopping = threading.Event()
+_LINGER_SECONDS = 3.0
 
 
 def broker_settings(url: str) -> dict[str, Any]:
@@ -47,7 +48,11 @@ def broker_settings(url: str) -> dict[str, Any]:
     return settings
 
 
-app = Celery("snell")
+# These are meant for some other program, and Celery would let them overrule what is set here.
+for name in [name for name in os.environ if name.startswith("CELERY_")]:
+    del os.environ[name]
+
+app = Celery("snell", fixups=[])
 # Celery only dispatches. Leases, retries, results and cancelling are kept in the job store,
 # because Celery's own versions lose a task, or run it twice, when a worker dies.
 app.conf.update(
@@ -65,9 +70,10 @@ app.conf.update(
     worker_proc_alive_timeout=120,
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
+    broker_channel_error_retry=True,  # A replica's or a full disk's refusal is no cause to crash.
     broker_transport_options={
         "ack_emulation": False,
-        "socket_timeout": 5,
+        "socket_timeout": 2,
         "socket_connect_timeout": 2,
         "health_check_interval": 5,
     },
@@ -102,6 +108,7 @@ class _StepRequest(Request):  # type: ignore[misc]
 @app.task(name=TASK, bind=True, Request=_StepRequest)  # type: ignore[untyped-decorator]
 def take_step(task: Task, lane: Lane) -> None:
     """Run the next step of a lane. The task's id is the token of its lease."""
+    signal.signal(signal.SIGTERM, _stop_soon)  # Celery sets its own after `prepare_process`.
     if stopping.is_set():
         return
     try:
@@ -109,6 +116,14 @@ def take_step(task: Task, lane: Lane) -> None:
             _pricer().take(step)
     except StoreUnavailable:
         log.warning("stopping while Redis is away; any step held will be run again")
+
+
+def _stop_soon(*_: object) -> None:
+    """systemd signals the pool too. Its worker is then stopping, and will dismiss this process."""
+    stopping.set()
+    leave = threading.Timer(_LINGER_SECONDS, os._exit, [0])  # In case it alone was signalled.
+    leave.daemon = True
+    leave.start()
 
 
 def prepare_process(**_: object) -> None:

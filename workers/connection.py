@@ -2,40 +2,58 @@
 
 import asyncio
 import re
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from typing import Any
+from weakref import WeakSet
 
 import redis
 import redis.asyncio
 import redis.asyncio.retry
 from redis.backoff import NoBackoff
+from redis.exceptions import NoPermissionError
 from redis.retry import Retry
 
 CONNECT_SECONDS = 2.0
 PATIENCE = 2.0
 """Seconds before Redis is taken to be down, so that a client hears within three."""
 _NOT_ANSWERING = "The job store is not answering."
-_FULL = re.compile("OOM|maxmemory|MISCONF")
-_AWAY = re.compile("BUSY|READONLY|read only|LOADING|MASTERDOWN|NOREPLICAS")
+OUT_OF_MEMORY = "The job store is out of memory."
+_REFUSALS = {
+    r"\bOOM\b|maxmemory": OUT_OF_MEMORY,
+    "MISCONF": "The job store cannot write to its disk, which may be full.",
+    "READONLY|read.?only|MASTERDOWN|UNBLOCKED": "The job store is a replica, not the primary.",
+    "NOREPLICAS": "The job store has too few replicas to take a write.",
+    "BUSY|LOADING": _NOT_ANSWERING,
+}
+"""What Redis says of a state that may pass, and what a client is told."""
+_FORBIDDEN = re.compile("NOPERM|ACL failure|user executing the script")
 
 
 class StoreUnavailable(Exception):
-    """Redis is down, frozen or full; the same call may work later."""
+    """Redis is down, frozen, full or refusing; the same call may work later."""
 
 
 def outage(error: Exception) -> StoreUnavailable | None:
     """The outage that `error` stands for, if it is one."""
+    said = str(error)
+    if isinstance(error, redis.AuthenticationError):
+        return StoreUnavailable("The job store refuses this server's password.")
+    if isinstance(error, NoPermissionError) or (
+        isinstance(error, redis.ResponseError) and _FORBIDDEN.search(said)
+    ):
+        needs = f": {said}" if said.startswith("Snell needs") else ""
+        return StoreUnavailable(f"The job store's ACL denies this server a right{needs}.")
     if isinstance(error, redis.ResponseError):
-        if isinstance(error, redis.OutOfMemoryError) or _FULL.search(str(error)):
-            return StoreUnavailable("The job store is out of memory or disk space.")
-        if not _AWAY.search(str(error)):
-            return None
-    elif not isinstance(error, redis.ConnectionError | redis.TimeoutError | OSError):
-        return None
-    return StoreUnavailable(_NOT_ANSWERING)
+        causes = (cause for pattern, cause in _REFUSALS.items() if re.search(pattern, said))
+        cause = next(causes, None)
+        return StoreUnavailable(cause) if cause else None
+    if isinstance(error, redis.ConnectionError | redis.TimeoutError | OSError):
+        return StoreUnavailable(_NOT_ANSWERING)
+    return None
 
 
-def connect(url: str, timeout: float = 5.0) -> redis.Redis:
+def connect(url: str, timeout: float = 3.0) -> redis.Redis:
     return redis.Redis.from_url(
         url,
         protocol=2,
@@ -45,9 +63,27 @@ def connect(url: str, timeout: float = 5.0) -> redis.Redis:
     )
 
 
+class _Pool(redis.asyncio.ConnectionPool):
+    """After a failover, open connections lead to the old primary and only new ones to its heir."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._trusted: WeakSet[Any] = WeakSet()
+
+    def start_afresh(self) -> None:
+        """Have each connection made anew before it is next used."""
+        self._trusted.clear()
+
+    async def ensure_connection(self, connection: Any) -> None:
+        if connection not in self._trusted:
+            self._trusted.add(connection)
+            await connection.disconnect(nowait=True)
+        await super().ensure_connection(connection)
+
+
 def connect_async(url: str, connections: int) -> redis.asyncio.Redis:
     """A client whose calls have no time limit of their own: `Turns` sets one."""
-    pool = redis.asyncio.ConnectionPool.from_url(
+    pool = _Pool.from_url(
         url,
         protocol=2,
         max_connections=connections,
@@ -67,7 +103,8 @@ class Turns:
     for all that are waiting.
     """
 
-    def __init__(self, connections: int) -> None:
+    def __init__(self, connections: int, on_outage: Callable[[], None] = lambda: None) -> None:
+        self._on_outage = on_outage
         self._free = asyncio.Semaphore(connections)
         self._silences = 0
         self._silent = False
@@ -86,6 +123,7 @@ class Turns:
                 self._silent = isinstance(error, TimeoutError | redis.TimeoutError)
                 self._silences += self._silent
                 if unavailable := outage(error):
+                    self._on_outage()
                     raise unavailable from error
                 raise
             self._silent = False

@@ -13,7 +13,10 @@ from pathlib import Path
 
 import redis
 
+from workers import disk, scripts
+from workers.cgroups import memory_limits
 from workers.connection import connect
+from workers.recovery import mend_last_writes
 from workers.startup import StartupError
 from workers.supervisor import Child
 
@@ -29,14 +32,31 @@ class Embedded:
 
     url: str
     child: Child
+    folder: Path
 
     def is_up(self) -> bool:
         """Whether it has loaded its data and answers."""
         try:
             with connect(self.url) as client:
                 return bool(client.ping())
-        except redis.RedisError:
-            return False
+        except redis.RedisError as error:
+            return "MISCONF" in str(error)  # Its disk is full, which the API will say.
+
+    @contextmanager
+    def in_service(self) -> Iterator[None]:
+        """Take over from the last run, and leave a mark unless this one ends in good order.
+
+        systemd stops the server together with the workers, which then have nobody to hand their
+        steps back to. Only after a crash should those steps count as lost.
+        """
+        mark = self.folder / "snell.running"
+        with suppress(OSError, redis.RedisError), connect(self.url) as client:
+            if not mark.exists():
+                client.eval(scripts.source("release"), 0)
+            mark.touch()
+        yield
+        with suppress(OSError):
+            mark.unlink()
 
 
 @contextmanager
@@ -64,6 +84,8 @@ def embedded_server(data_dir: Path, max_bytes: int) -> Iterator[Embedded]:
                 f"another server is using the data folder {data_dir}; stop it or pass --data-dir"
             )
 
+        mend_last_writes(binary, folder)
+
         socket = folder / "valkey.sock"
         if not _USABLE_SOCKET.fullmatch(str(socket)):
             private = held.enter_context(tempfile.TemporaryDirectory(prefix="snell-", dir="/tmp"))
@@ -79,6 +101,7 @@ def embedded_server(data_dir: Path, max_bytes: int) -> Iterator[Embedded]:
             # Under `everysec` a write is acknowledged before it reaches the file whenever a sync
             # is under way, and a kill then loses it. So the syncing is done from here instead.
             "appendfsync": "no",
+            "auto-aof-rewrite-min-size": disk.reserve(folder) // 2 or "64mb",
             "save": "",
             "maxmemory": max_bytes,
             "maxmemory-policy": "noeviction",
@@ -90,15 +113,13 @@ def embedded_server(data_dir: Path, max_bytes: int) -> Iterator[Embedded]:
         held.callback(closed.set)
         threading.Thread(target=_sync_data, args=(folder, closed), daemon=True).start()
         name = f"embedded Valkey (log: {folder / 'valkey.log'})"
-        yield Embedded(f"unix://{socket}", Child(name, command, keep_open=[servers]))
+        yield Embedded(f"unix://{socket}", Child(name, command, keep_open=[servers]), folder)
 
 
 def default_memory() -> int:
     """A quarter of the machine's memory: rewriting the data file can briefly double the use."""
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with suppress(OSError, ValueError):  # A container may have less.
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return memory // 4
+    return min([memory, *memory_limits()]) // 4
 
 
 def _sync_data(folder: Path, closed: threading.Event) -> None:

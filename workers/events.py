@@ -2,7 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -18,8 +19,9 @@ _RECONNECT_SECONDS = 0.2
 class Events:
     """A wake-up only says "read it again", so one too many is harmless."""
 
-    def __init__(self, url: str) -> None:
-        self._url = url
+    def __init__(self, url: str, on_change: Callable[[], None] = lambda: None) -> None:
+        """`on_change` is called when Redis goes away or is demoted, and when it is back."""
+        self._url, self._on_change = url, on_change
         self._watchers: dict[str, dict[asyncio.Event, bool]] = {}
 
     @contextmanager
@@ -47,27 +49,34 @@ class Events:
         """Run until cancelled, through any outage."""
         connected = True
         while True:
-            client: Any = connect_async(self._url, 1)
+            client: Any = connect_async(self._url, 2)
             try:
                 async with client, client.pubsub() as subscription:
                     async with asyncio.timeout(2 * _QUIET_SECONDS):
+                        await _check_primary(client)
                         await subscription.subscribe("snell:events")
                         await subscription.get_message(timeout=None)
                     if not connected:
                         log.info("Redis is back")
+                        self._on_change()
                     connected = True
                     self.wake_all()  # What was announced while we were away is gone.
-                    await self._relay(subscription)
+                    await self._relay(client, subscription)
             except Exception as error:
                 if connected:
                     log.warning("Redis is not answering", extra={"reason": repr(error)})
+                    self._on_change()
                     self.wake_all()
                 connected = False
                 await asyncio.sleep(_RECONNECT_SECONDS)
 
-    async def _relay(self, subscription: Any) -> None:
-        pinged = False
+    async def _relay(self, client: Any, subscription: Any) -> None:
+        pinged, checked = False, time.monotonic()
         while True:
+            if time.monotonic() - checked >= _QUIET_SECONDS:
+                async with asyncio.timeout(2 * _QUIET_SECONDS):
+                    await _check_primary(client)
+                checked = time.monotonic()
             message = await subscription.get_message(timeout=_QUIET_SECONDS)
             if message is None:
                 if pinged:
@@ -81,3 +90,9 @@ class Events:
                     if progress or what == "end":
                         changed.set()
             pinged = message is None
+
+
+async def _check_primary(client: Any) -> None:
+    """A demoted primary goes on answering, though it may hear nothing more of any job."""
+    if (await client.info("replication")).get("role") == "slave":
+        raise ConnectionError("it is a replica")

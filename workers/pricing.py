@@ -8,6 +8,8 @@ import json
 import logging
 import math
 
+from pydantic import ValidationError
+
 from engine.run import Outcome, OutOfTime, Run, StaleState, dump_outcome, load_outcome
 from engine.schema.errors import PricingError, RequestError
 from engine.schema.request import Request
@@ -33,6 +35,10 @@ _STEPS_A_SECOND = 1000
 _MOST_RESTARTS = 2
 """During an upgrade two builds may undo each other's rounds; past this, a job is not split."""
 _CACHED_RUNS = 4
+_UNREADABLE = Failure(
+    code="pricing_failed",
+    detail="No worker could read this request. The workers may be of an earlier release.",
+)
 
 
 class _Overdue(Exception):
@@ -54,7 +60,7 @@ class Pricer:
                 step, report, lease.seconds, lease.cpu_seconds
             ):
                 log.info("step dropped: the job has ended or moved on", extra=context)
-            elif report.what not in ("round", "outcomes"):
+            elif report.what not in ("round", "outcomes", "passed"):
                 log.info("job %s", report.what, extra=context)
 
     def _attempt(self, step: Step, lease: Lease) -> Report | None:
@@ -87,7 +93,10 @@ class Pricer:
             return run.advance(outcomes, seconds, step.cpu_seconds + lease.cpu_seconds)
 
         if step.request is not None:
-            request = Request.model_validate(json.loads(step.request))
+            try:
+                request = Request.model_validate(json.loads(step.request))
+            except ValidationError:
+                return Report("passed", [_UNREADABLE.model_dump_json()])
             run = Run.start(request, step.budget, training_bytes=step.limits.training_bytes)
         else:
             run = self._load(step)

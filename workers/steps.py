@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from engine.schema.limits import Limits
 from workers import scripts
-from workers.connection import connect, outage
+from workers.connection import StoreUnavailable, connect, outage
 from workers.lanes import Lane, Pool
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ class Step:
 class Report:
     """How a step ended, with the values that `lua/report.lua` takes for that ending."""
 
-    what: Literal["succeeded", "failed", "round", "outcomes", "released", "restarted"]
+    what: Literal["succeeded", "failed", "round", "outcomes", "released", "restarted", "passed"]
     values: Sequence[bytes | str | int] = ()
 
 
@@ -56,9 +56,9 @@ class Steps:
         self._redis: Any = connect(url)
         self._lease_seconds = lease_seconds
         self.stopping = stopping
-        self._claim, self._renew, self._report, self._lose, self._sweep = (
+        self._claim, self._renew, self._report, self._lose, self._sweep, self._audit = (
             self._redis.register_script(scripts.source(name))
-            for name in ("claim", "renew", "report", "lose", "sweep")
+            for name in ("claim", "renew", "report", "lose", "sweep", "audit")
         )
 
     def claim(self, token: str, lane: Lane) -> Step | None:
@@ -88,7 +88,7 @@ class Steps:
         try:
             return bool(self._renew(args=[step.token, self._lease_seconds]))
         except Exception as error:
-            if outage(error):
+            if self._outage(error):
                 return True
             raise
 
@@ -111,19 +111,31 @@ class Steps:
 
     def sweep(self, pool: Pool, name: str, processes: int) -> None:
         """Say that this worker is alive, and recover the steps of those that are not."""
-        _log_losses(self._sweep(args=[pool, name, processes, self._lease_seconds]))
+        try:
+            _log_losses(self._sweep(args=[pool, name, processes, self._lease_seconds]))
+            for id in self._audit():
+                log.warning("a stranded job starts again", extra={"job_id": id.decode()})
+        except Exception as error:
+            self._outage(error)
+            raise
 
     def _read_round(self, step: Step, fields: list[str]) -> list[bytes | None]:
         key = f"snell:round:{step.job_id}"
         round, *values = self._insist(lambda: self._redis.hmget(key, ["id", *fields]))
         return values if round and round.decode() == step.round else [None] * len(fields)
 
+    def _outage(self, error: Exception) -> StoreUnavailable | None:
+        """After an outage, connect anew: the address may lead to another server by now."""
+        if unavailable := outage(error):
+            self._redis.connection_pool.disconnect(inuse_connections=False)
+        return unavailable
+
     def _insist(self, call: Callable[[], Any]) -> Any:
         while True:
             try:
                 return call()
             except Exception as error:
-                unavailable = outage(error)
+                unavailable = self._outage(error)
                 if unavailable is None:
                     raise
                 if self.stopping.wait(_RETRY_SECONDS):

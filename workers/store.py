@@ -2,30 +2,39 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Self, TypeVar
 
 from engine.schema.limits import Limits
 from engine.schema.request import Request, time_budget
 from workers import scripts
-from workers.connection import PATIENCE, StoreUnavailable, Turns, connect_async
+from workers.connection import OUT_OF_MEMORY, PATIENCE, StoreUnavailable, Turns, connect_async
 from workers.records import Group, Job, is_id, new_id, timestamp
 
 CHUNK = 500
 """Jobs read or cancelled in one call: few enough to hold nobody else up."""
 _BYTES_A_SECOND = 10e6
 _CONNECTIONS = 32
+_SHORTAGES = {
+    b"memory_full": OUT_OF_MEMORY,
+    b"disk_full": "The job store's disk is nearly full.",
+}
+_CROWDS = {
+    b"queue_full": "The queue is full: it takes {} jobs.",
+    b"share_full": "This key's share of the queue is full: all keys share {} jobs.",
+    b"never_fits": "The queue takes {} jobs from one key at most.",
+}
 
 Record = TypeVar("Record", Job, Group)
 
 
 class QueueFull(Exception):
-    """Accepting the work would put more than `limit` jobs in its queue."""
+    """The work does not fit its queue, or the caller's share of it."""
 
-    def __init__(self, limit: int, *, bulk: bool) -> None:
-        super().__init__(limit)
-        self.limit, self.bulk = limit, bulk
+    def __init__(self, detail: str, *, bulk: bool, for_good: bool = False) -> None:
+        super().__init__(detail)
+        self.bulk, self.for_good = bulk, for_good
 
 
 class IdempotencyConflict(Exception):
@@ -74,20 +83,44 @@ class JobStore:
     """Any method may raise `StoreUnavailable`. What is another owner's reads as absent."""
 
     def __init__(
-        self, url: str, *, limits: Limits, retention: int, queue_depth: int, bulk_depth: int
+        self,
+        url: str,
+        *,
+        limits: Limits,
+        retention: int,
+        queue_depth: int,
+        bulk_depth: int,
+        keys: int = 1,
+        disk_room: Callable[[], int] | None = None,
     ) -> None:
+        """`keys` is how many owners share the queues, and `disk_room` what Redis may yet write."""
         self._redis: Any = connect_async(url, _CONNECTIONS)
-        self._turns = Turns(_CONNECTIONS)
+        self._turns = Turns(_CONNECTIONS, self.reconnect)
         self._limits = json.dumps(asdict(limits))
-        self._retention = retention
+        self._retention, self._keys = retention, keys
         self._depths = {"job": queue_depth, "group": bulk_depth}
-        self._submit, self._cancel, self._census = (
+        self._disk_room: Callable[[], int | str] = disk_room or (lambda: "")
+        self._submit, self._cancel, self._census, self._ready, self._permitted = (
             self._redis.register_script(scripts.source(name))
-            for name in ("submit", "cancel", "census")
+            for name in ("submit", "cancel", "census", "ready", "permitted")
         )
 
     async def close(self) -> None:
         await self._redis.aclose()
+
+    def reconnect(self) -> None:
+        """Use none of the open connections again: the address may lead elsewhere by now."""
+        self._redis.connection_pool.start_afresh()
+
+    async def check_accepting(self) -> None:
+        """Raise `StoreUnavailable`, with the cause, unless a small job would be accepted."""
+        async with self._turns.take():
+            await self._permitted()
+            verdict = await self._ready(args=[self._depths["job"], self._disk_room()])
+        if verdict == b"queue_full":
+            raise StoreUnavailable("The queue is full.")
+        if verdict in _SHORTAGES:
+            raise StoreUnavailable(_SHORTAGES[verdict])
 
     async def submit(
         self,
@@ -211,16 +244,22 @@ class JobStore:
         size = len(attachment) + sum(len(each.request) for each in submissions)
         arguments: list[bytes | str | float] = [id, owner, key, fingerprint, self._depths[kind]]
         arguments += [self._retention, self._limits, size, kind, attachment]
+        arguments += [self._keys, self._disk_room()]
         for each in submissions:
             arguments += [each.request, each.budget]
         async with self._turns.take(PATIENCE + size / _BYTES_A_SECOND):
             verdict, answer = await self._submit(args=arguments)
+            if verdict == b"created":
+                # Redis acknowledges a write that it then fails to put on disk, unless it syncs
+                # each one. It owns up to the next command.
+                await self._redis.ping()
         if verdict == b"conflict":
             raise IdempotencyConflict
-        if verdict == b"queue_full":
-            raise QueueFull(self._depths[kind], bulk=kind == "group")
-        if verdict == b"memory_full":
-            raise StoreUnavailable("The job store is out of memory.")
+        if verdict in _CROWDS:
+            detail = _CROWDS[verdict].format(answer)
+            raise QueueFull(detail, bulk=kind == "group", for_good=verdict == b"never_fits")
+        if verdict in _SHORTAGES:
+            raise StoreUnavailable(_SHORTAGES[verdict])
         return verdict == b"created", answer
 
 

@@ -22,6 +22,7 @@ from service.http.schemas import ProblemDetails
 from service.http.uploads import Holding, Uploads
 from service.http.waiting import Waits
 from service.settings import Settings
+from workers.disk import room_of_embedded_server
 from workers.events import Events
 from workers.store import JobStore
 
@@ -35,14 +36,16 @@ job can be polled, waited for or followed as a stream of events. Errors are RFC 
 
 
 def create_app(settings: Settings, redis_url: str) -> FastAPI:
-    events = Events(redis_url)
     store = JobStore(
         redis_url,
         limits=settings.limits,
         retention=settings.retention_seconds,
         queue_depth=settings.max_queue_depth,
         bulk_depth=settings.max_bulk_depth,
+        keys=settings.key_count,
+        disk_room=room_of_embedded_server(),
     )
+    events = Events(redis_url, store.reconnect)
     waits = Waits(events, Room(settings.max_waits, settings.key_count))
     backend = Backend(settings, store, waits, Uploads(settings, store), Gate(settings), Metrics())
 

@@ -19,7 +19,7 @@ _SHAPE_THE_REPLY = {"wait", "offset", "limit", "cursor", "dialect"}
 _OTHER_NAMES = {
     "date_order": ("dateformat", "datefmt", "datestyle", "dayfirst", "monthfirst"),
     "decimal": ("numberformat", "decsep", "decmark"),
-    "encoding": ("charset", "characterset", "codepage", "codec", "enc"),
+    "encoding": ("charset", "characterset", "codepage", "codec", "enc", "encode"),
     "sheet": ("worksheet", "tab"),
 }
 """What other programs call them."""
@@ -62,7 +62,7 @@ def looks_like(given: str, known: str, has_its_value: bool = False) -> bool:
         return True
     if has_its_value and any(word[:3] == part[:3] for word in words for part in known.split("_")):
         return True
-    spellings = (letters, words[0])
+    spellings = [each for each in (letters, words[0]) if abs(len(each) - len(wanted)) <= 1]
     return any(SequenceMatcher(None, each, wanted).ratio() >= _LIKENESS for each in spellings)
 
 

@@ -115,7 +115,7 @@ def _as_problem(request: Request, error: Exception) -> Problem:
             return Problem(503, f"{error} Try again shortly.", headers=RETRY_SOON)
         case QueueFull():
             setting = "max_bulk_depth" if error.bulk else "max_queue_depth"
-            return over_limit(429, setting, f"The queue is full: it takes {error.limit} jobs.")
+            return over_limit(422 if error.for_good else 429, setting, str(error))
         case IdempotencyConflict():
             return bad_parameter("Idempotency-Key", "was first used with a different body")
     return Problem(500, "A fault in Snell stopped this request. The server's log has it.")

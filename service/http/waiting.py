@@ -34,7 +34,7 @@ class Waits:
         return self._room.used
 
     @contextmanager
-    def place(self, owner: str = "") -> Iterator[None]:
+    def place(self, owner: str) -> Iterator[None]:
         """Count as an open wait, or raise 429 if there are too many."""
         if not self._room.take(owner, 1):
             detail = f"Too many waits are open: all keys share {self._room.size}."

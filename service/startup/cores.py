@@ -2,8 +2,8 @@
 
 import math
 import os
-from contextlib import suppress
-from pathlib import Path
+
+from workers.cgroups import cpu_quotas
 
 ONE_THREAD = {
     **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
@@ -16,7 +16,4 @@ def cores() -> int:
     """Those this process may use, within a container's CPU quota."""
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, math.ceil(int(quota) / int(period)))
-    return cores
+    return math.ceil(min([cores, *cpu_quotas()]))

@@ -15,7 +15,7 @@ from service.examples import BERMUDAN_PUT
 from service.settings import Settings
 from service.startup.cores import ONE_THREAD, cores
 from service.startup.listening import local_url, open_port
-from workers import presence
+from workers import disk, presence
 from workers.embedded import default_memory, embedded_server
 from workers.lanes import LANES_OF_POOL, Pool
 from workers.logs import configure_logs
@@ -32,6 +32,7 @@ def serve(settings: Settings) -> None:
     with open_port(settings) as trial:
         settings = replace(settings, port=trial.getsockname()[1])
     address = local_url(settings.host, settings.port)
+    for_api = {}
     with ExitStack() as stack:
         if settings.redis_url:
             supervisor = stack.enter_context(Supervisor())
@@ -41,13 +42,15 @@ def serve(settings: Settings) -> None:
             supervisor = stack.enter_context(Supervisor())
             if not supervisor.start([embedded.child], embedded.is_up):
                 return
+            stack.enter_context(embedded.in_service())
             settings = replace(settings, redis_url=embedded.url)
+            for_api[disk.FOLDER_VARIABLE] = str(embedded.folder)
             for pool in LANES_OF_POOL:  # Those of a killed server would pass for ready.
                 presence.retire(embedded.url, pool, "")
 
         url = _checked_redis(settings)
         name, nodes = _nodes(settings, url)
-        environment = _environment(replace(settings, redis_url=url))
+        environment = _environment(replace(settings, redis_url=url)) | for_api
         stage = [Child("API", [*_PYTHON, "service", "api"], environment), *nodes]
         log.info("starting; the first start also compiles the engine")
         if supervisor.start(stage, lambda: presence.is_present(url, name) and _answers(address)):

@@ -10,15 +10,8 @@ import sys
 import psutil
 import pytest
 
-from tests.deployment import Redis, environment, eventually, free_port, is_alive, run_snell
+from tests.deployment import Redis, environment, eventually, free_port, is_alive, reason, run_snell
 from tests.trades import digits, tiny, undisturbed
-
-
-def reason(run):
-    """The one line with which a command refused to start."""
-    assert run.returncode != 0
-    assert (run.stdout, run.stderr.count("\n")) == ("", 1), run.stderr
-    return run.stderr
 
 
 def test_the_printed_curl_line_prices_the_put(server):

@@ -1,13 +1,11 @@
 """Two `snell api` and two `snell worker` on one Redis that wants a password."""
 
-import signal
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from types import SimpleNamespace
 
 import pytest
 
-from tests.deployment import VALKEY, Deployment, eventually, run_snell, send
+from tests.deployment import VALKEY, Deployment, eventually, frozen, run_snell
 from tests.trades import endless, tiny
 
 
@@ -25,15 +23,6 @@ def running(request, tmp_path_factory, probe):
 def cluster(running):
     eventually(lambda: running.api.wait_until().metric("snell_workers") == 4, 120)
     return running
-
-
-@contextmanager
-def frozen(processes):
-    send(signal.SIGSTOP, processes)
-    try:
-        yield
-    finally:
-        send(signal.SIGCONT, processes)
 
 
 def assert_unavailable(api, id):

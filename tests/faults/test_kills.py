@@ -6,7 +6,7 @@ import signal
 import psutil
 import pytest
 
-from tests.deployment import Deployment, eventually, is_alive
+from tests.deployment import Deployment, eventually, is_alive, send
 from tests.trades import digits, tiny, undisturbed
 
 
@@ -51,6 +51,28 @@ def test_sigterm_hands_work_back_and_the_next_start_takes_it_up(server, probe):
     server.start()
     assert probe.check_ending(server, id)["attempts"] == 1
     assert server.job(earlier["id"]) == earlier
+
+
+def test_a_signal_to_every_process_as_systemd_sends_it_costs_no_attempt(server, probe):
+    retries = server.metric("snell_retries_total")
+    id = probe.begin(server)
+    family = server.family()
+    send(signal.SIGTERM, family)
+    assert server.process.wait(30) == 0
+    assert len(probe.pids()) < probe.large.tasks
+    eventually(lambda: not any(map(is_alive, family)))
+    server.start()
+    assert probe.check_ending(server, id)["attempts"] == 1
+    assert server.metric("snell_retries_total") == retries
+
+
+def test_a_pool_process_that_alone_is_told_to_stop_hands_back_and_is_replaced(server, probe):
+    id = probe.begin(server)
+    process = psutil.Process(probe.pids()[-1])
+    process.terminate()
+    assert probe.check_ending(server, id)["attempts"] == 1
+    eventually(lambda: not is_alive(process))
+    eventually(lambda: len(server.pool() + server.pool("express")) == 3)
 
 
 def test_every_accepted_job_outlives_the_loss_of_the_machine(server):

@@ -13,6 +13,10 @@ def test_a_flag_wins_over_its_variable_and_an_empty_variable_is_unset():
     assert (settings.port, settings.workers, settings.max_body_bytes) == (2, None, 2 << 20)
 
 
+def test_the_port_variable_of_a_kubernetes_service_is_no_setting():
+    assert Settings.load({}, {"SNELL_PORT": "tcp://127.0.0.1:80"}).port == 8000
+
+
 def test_the_defaults_are_the_contracts():
     settings = Settings.load({}, {})
     assert (settings.host, settings.port) == ("127.0.0.1", 8000)

@@ -32,11 +32,11 @@ class Rig:
     def submission(self, request=None):
         return Submission.of(parse_request(request or tiny(), Limits()), Limits())
 
-    def submit(self, request=None, idempotency=None):
-        return self.run(self.store.submit(OWNER, self.submission(request), idempotency)).id
+    def submit(self, request=None, idempotency=None, owner=OWNER):
+        return self.run(self.store.submit(owner, self.submission(request), idempotency)).id
 
-    def submit_group(self, size, **options):
-        return self.run(self.store.submit_group(OWNER, [self.submission()] * size, **options))
+    def submit_group(self, size, owner=OWNER, **options):
+        return self.run(self.store.submit_group(owner, [self.submission()] * size, **options))
 
     def job(self, id):
         return self.run(self.store.job(OWNER, id))
@@ -76,8 +76,13 @@ class Rig:
     def sweep(self, after=1.0):
         """A heartbeat that comes `after` seconds after the last one."""
         seconds, micro = self.redis.time()
-        self.redis.hset("snell:scheduler", "swept_at", seconds + micro / 1e6 - after)
+        last = dict.fromkeys(["swept_at", "audited_at"], seconds + micro / 1e6 - after)
+        self.redis.hset("snell:scheduler", mapping=last)
         self.steps.sweep("main", "test", 1)
+
+    def reopen(self, **changes):
+        self.run(self.store.close())
+        self.store = self.open_store(**changes)
 
     def let_lapse(self, step):
         self.redis.zadd("snell:leases", {step.token: 0}, xx=True)

@@ -1,20 +1,41 @@
 -- Lease the next step of a lane to a Celery task. Asked again, it gives the same step.
 local token, lane, lease = unpack(ARGV)
-local NEW_JOB_TURN = 1 / 16 -- so a waiting step is passed by some thirty new jobs at most
+local MOST_PASSED = 100
+
+-- A later release may write a format, or ask for a limit, that this one does not know.
+local function understood(format, limits)
+  if (tonumber(format) or FORMAT) > FORMAT then return false end
+  for name in string.gmatch(limits, '"([^"]*)" *:') do
+    if not LIMITS[name] then return false end
+  end
+  return true
+end
+
+local function next_ticket()
+  for _ = 1, MOST_PASSED do
+    local next = dequeue(lane)
+    if not next then return end
+    local id = string.match(next, '[^:]+')
+    local status, format, limits = unpack(
+      redis.call('HMGET', job_key(id), 'status', 'format', 'limits'))
+    if is_live(status) then
+      local ticket = next .. ':' .. (redis.call('HGET', round_key(id), 'id') or '')
+      if understood(format, limits or '') then return ticket end
+      pass_over(ticket)
+    end
+  end
+end
 
 local function take()
   redis.call('HSET', SCHEDULER, 'sent:' .. lane,
     math.max(number(SCHEDULER, 'sent:' .. lane) - 1, 0))
-  local next = redis.call('ZPOPMIN', steps_key(lane))
-  if #next == 0 then return end
-  local least = turn_of(lane) + (lane == 'express' and NEW_JOB_TURN or 0)
-  redis.call('HSET', SCHEDULER, 'turn:' .. lane, math.max(tonumber(next[2]), least))
+  local ticket = next_ticket()
   dispatch(lane)
+  if not ticket then return end
 
-  local id, step = string.match(next[1], '([^:]+):(.+)')
+  local id, step = string.match(ticket, '([^:]+):([^:]+)')
   local key = job_key(id)
   local status, group, created = unpack(redis.call('HMGET', key, 'status', 'group', 'created_at'))
-  if not is_live(status) then return end
   if status == 'queued' then
     redis.call('HSET', key, 'started_at', now)
     set_status(id, group, 'queued', 'running')
@@ -22,7 +43,7 @@ local function take()
   end
   redis.call('HSET', key, 'attempts',
     math.max(number(key, 'attempts'), number(round_key(id), 'losses:' .. step) + 1))
-  redis.call('HSET', HOLDERS, token, next[1] .. ':' .. (redis.call('HGET', round_key(id), 'id') or ''))
+  redis.call('HSET', HOLDERS, token, ticket)
   count('steps', 1)
   return id, step
 end

@@ -1,6 +1,7 @@
 -- End a step. Nothing counts unless the worker still holds its lease.
 local token, what, seconds, cpu = unpack(ARGV, 1, 4)
 local REST = 5
+local LONGEST_PASSING = 3600
 local id, step, ticket = held_by(token)
 if not id then return 0 end
 drop_lease(token)
@@ -40,9 +41,10 @@ elseif what == 'round' then
   redis.call('HSET', round, 'id', token, 'slices', slices, 'open', slices, 'width', width,
     'optional', optional, 'run', run)
   redis.call('HSET', key, 'progress', progress)
-  local turn = turn_of(lane)
-  for slice = 0, slices - 1 do enqueue(lane, id, slice, turn + 1 + slice) end
-  dispatch(lane)
+  redis.call('HDEL', key, 'passed_at')
+  local steps = {}
+  for slice = 0, slices - 1 do steps[slice + 1] = id .. ':' .. slice end
+  enqueue(lane, redis.call('HGET', key, 'owner'), steps, 1)
   announce(id, 'progress')
 
 elseif what == 'outcomes' then
@@ -63,9 +65,16 @@ elseif what == 'released' then
 elseif what == 'restarted' then
   withdraw(id)
   move_to('main')
-  redis.call('UNLINK', round)
-  redis.call('HDEL', key, 'seconds', 'cpu', 'counted_to', 'progress')
   redis.call('HINCRBY', key, 'restarts', 1)
-  enqueue_first(id, ADVANCE)
+  start_over(id)
+
+elseif what == 'passed' then
+  -- A request that this worker cannot read may be a later release's, or may be nobody's.
+  redis.call('HSETNX', key, 'passed_at', now)
+  if now - number(key, 'passed_at') < LONGEST_PASSING then
+    pass_over(ticket)
+  else
+    end_job(id, 'failed', 'error', ARGV[REST])
+  end
 end
 return 1

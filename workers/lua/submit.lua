@@ -1,7 +1,8 @@
 -- Store and queue one job, or a group of them, whole or not at all.
 local id, owner, idempotency, fingerprint, depth, retention, limits, bytes = unpack(ARGV, 1, 8)
 local group, attachment = ARGV[9] == 'group' and id, ARGV[10]
-local FIRST = 11 -- then each job's request and budget
+local keys, disk = tonumber(ARGV[11]), ARGV[12]
+local FIRST = 13 -- then each job's request and budget
 local size = (#ARGV - FIRST + 1) / 2
 local key = group and group_key(id) or job_key(id)
 
@@ -12,34 +13,52 @@ if idempotency ~= '' then
 end
 
 local kind = kind_of(group)
-if number(COUNTS, 'queued:' .. kind) + number(COUNTS, 'running:' .. kind) + size
-  > tonumber(depth) then
-  return {'queue_full', ''}
+depth = tonumber(depth)
+
+-- Half of a queue is set aside in equal parts, one for each API key, as in service/http/room.py.
+-- These are the places that this submission must leave for the other keys.
+local function set_aside(mine, claimed)
+  local part = math.max(math.floor(depth / (2 * keys)), 1)
+  if mine + size <= part then return 0 end
+  local left = (keys - 1) * part
+  for _, held in ipairs(claimed) do left = left - math.min(held, part) end
+  return math.min(math.max(left, 0), math.floor(depth / 2))
 end
 
--- Stop short of Redis's own limit: accepted jobs need room for their rounds and results.
-local HEADROOM, BYTES_A_RECORD = 0.1, 1000
-local memory = redis.pcall('INFO', 'memory')
-if type(memory) == 'string' then
-  local most = tonumber(string.match(memory, '\nmaxmemory:(%d+)')) or 0
-  local used = tonumber(string.match(memory, '\nused_memory:(%d+)')) or 0
-  if most > 0 and used + bytes + size * BYTES_A_RECORD > (1 - HEADROOM) * most then
-    return {'memory_full', ''}
+local mine, others = 0, {}
+local shares = keys > 1 and redis.call('HGETALL', SHARES) or {}
+for index = 1, #shares, 2 do
+  local held = tonumber(shares[index + 1])
+  if shares[index] == kind .. ':' .. owner then
+    mine = held
+  elseif string.match(shares[index], '[^:]+') == kind then
+    others[#others + 1] = held
   end
 end
+local most = depth - set_aside(0, {})
+if size > most then return {'never_fits', most} end
+if unended(kind) + size > depth then return {'queue_full', depth} end
+if unended(kind) + size + set_aside(mine, others) > depth then return {'share_full', depth} end
 
-local lane = group and 'bulk' or 'express'
--- A new job may be tiny, so it goes ahead of those that have had a step. `claim.lua` moves the
--- turn on as such jobs are taken, so that a stream of them starves nobody.
-local first_turn = turn_of(lane) + (group and 1 or -1)
+-- Large submissions stop sooner, so that one key's books leave memory for the others' jobs.
+local BYTES_A_RECORD, LARGE_BYTES = 1000, 2 ^ 20
+bytes = bytes + size * BYTES_A_RECORD
+local short = shortage(bytes, (keys > 1 and bytes > LARGE_BYTES and 2 or 1) * HEADROOM, disk)
+if short then return {short, ''} end
+
+local lane, steps = group and 'bulk' or 'express', {}
 for index = 0, size - 1 do
   local job = group and id .. '-' .. index or id
   redis.call('HSET', job_key(job), 'format', FORMAT, 'owner', owner, 'status', 'queued',
     'request', ARGV[FIRST + 2 * index], 'budget', ARGV[FIRST + 2 * index + 1],
     'limits', limits, 'lane', lane, 'created_at', now,
     group and 'group' or 'retention', group or retention)
-  enqueue(lane, job, ADVANCE, first_turn + index)
+  enrol(job, group, owner)
+  steps[index + 1] = job .. ':' .. ADVANCE
 end
+-- A new job may be tiny, so it goes ahead of those that have had a step. `dequeue` moves the turn
+-- on as such jobs are taken, so that a stream of them starves nobody.
+enqueue(lane, owner, steps, group and 1 or -1)
 count('queued:' .. kind, size)
 count('submitted:' .. kind, size)
 
@@ -59,5 +78,4 @@ else
   redis.call('ZREMRANGEBYLEX', recent, '-', oldest)
   redis.call('EXPIRE', recent, retention)
 end
-dispatch(lane)
 return {'created', redis.call('HGET', key, 'created_at')}

@@ -24,6 +24,10 @@ if now >= number(SCHEDULER, 'calm_until') then
   end
 end
 try_next_suspect()
+for _, ticket in ipairs(redis.call('LPOP', PASSED, MOST) or {}) do
+  local id, step = redeem(ticket)
+  if id then enqueue_first(id, step) end
+end
 redis.call('ZREMRANGEBYSCORE', 'snell:workers:main', '-inf', now)
 redis.call('ZREMRANGEBYSCORE', 'snell:workers:express', '-inf', now)
 

@@ -23,10 +23,11 @@ async def check_health() -> Health:
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=problems(503))
 async def check_readiness(backend: BackendOf) -> Readiness:
-    """Redis answers, and a warmed worker is present."""
+    """A job sent now would be priced. Otherwise the 503 names the cause."""
+    await backend.store.check_accepting()
     census = await backend.store.census()
     if not census.ready:
-        raise Problem(503, "No worker is ready yet.", headers=RETRY_SOON)
+        raise Problem(503, "No worker is ready.", headers=RETRY_SOON)
     return Readiness(status="ready", workers=census.workers["main"])
 
 
