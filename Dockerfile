@@ -1,4 +1,5 @@
-FROM python:3.12-slim AS build
+ARG BASE=python:3.12-slim
+FROM $BASE AS build
 ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 WORKDIR /src
 COPY requirements/runtime.txt requirements/
@@ -9,14 +10,15 @@ COPY workers workers
 COPY service service
 RUN /opt/snell/bin/pip install --no-deps .
 
-FROM python:3.12-slim
+FROM $BASE
 COPY --from=build /opt/snell /opt/snell
 ENV PATH=/opt/snell/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/snell \
     SNELL_DATA_DIR=/data \
     SNELL_HOST=0.0.0.0
+# Group 0, because an orchestrator that picks the user id leaves it in that group.
 RUN useradd --uid 10001 --no-log-init --no-create-home snell \
-    && install --directory --owner snell /data /var/cache/snell
+    && install --directory --owner snell --group 0 --mode 775 /data /var/cache/snell
 USER 10001
 WORKDIR /data
 # Compile the kernels now. On another type of processor numba compiles them again, once.

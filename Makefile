@@ -3,14 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: serve test test-long lint lock
+.PHONY: serve test test-long lint lock image
 .PHONY: benchmark benchmark-growth benchmark-papers benchmark-book benchmark-service
 
 serve: .venv/runtime.installed
 	@exec $(BIN)/snell serve $(ARGS)
 
+# A file's tests share their servers, so each file goes whole to one process. JOBS=0 runs them here.
+JOBS ?= 2
 test: .venv/dev.installed
-	$(BIN)/python -m pytest $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
 
 test-long: .venv/dev.installed
 	$(BIN)/python -m pytest -m long $(ARGS)
@@ -20,6 +22,10 @@ lint: .venv/dev.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds the image `snell` and prices with it. The script lists its variables.
+image:
+	@.ci/image
 
 benchmark: .venv/dev.installed
 	$(BIN)/python -m benchmarks.peers $(ARGS)
