@@ -274,6 +274,14 @@ class Deployment(ExitStack):
         folder.mkdir()
         return self.own(Redis(binary, folder, *options))
 
+    def primary_and_replica(self):
+        options = ["--masterauth", Redis.PASSWORD, "--repl-diskless-sync-delay", "0"]
+        primary, replica = (self.redis(VALKEY, *options) for _ in range(2))
+        replica.client.replicaof("127.0.0.1", primary.port)
+        eventually(lambda: primary.client.info().get("slave0", {}).get("state") == "online")
+        eventually(lambda: replica.client.info()["master_link_status"] == "up")
+        return primary, replica
+
     def serve(self, under=(), **settings):
         """Not yet ready: follow with `.wait_until()`. `under` is a command that runs it."""
         settings = {"data_dir": self.folder / "data", "workers": 2, **settings}

@@ -10,7 +10,7 @@ from engine.schema.limits import Limits
 from engine.schema.request import Request, time_budget
 from workers import scripts
 from workers.connection import OUT_OF_MEMORY, PATIENCE, StoreUnavailable, Turns, connect_async
-from workers.records import Group, Job, is_id, new_id, timestamp
+from workers.records import Group, Job, Status, is_id, new_id, timestamp
 
 CHUNK = 500
 """Jobs read or cancelled in one call: few enough to hold nobody else up."""
@@ -161,15 +161,12 @@ class JobStore:
 
     async def jobs(self, owner: str, ids: Sequence[str]) -> list[Job | None]:
         """The jobs in the order of `ids`."""
-        found: list[Job | None] = []
-        for start in range(0, len(ids), CHUNK):
-            chunk = ids[start : start + CHUNK]
-            async with self._turns.take(), self._redis.pipeline(transaction=False) as pipeline:
-                for id in chunk:
-                    pipeline.hmget(f"snell:job:{id}", Job.FIELDS)
-                rows = await pipeline.execute()
-            found += [Job.from_fields(id, owner, row) for id, row in zip(chunk, rows, strict=True)]
-        return found
+        rows = await self._fields(ids, Job.FIELDS)
+        return [Job.from_fields(id, owner, row) for id, row in zip(ids, rows, strict=True)]
+
+    async def statuses(self, ids: Sequence[str]) -> list[Status | None]:
+        """In the order of `ids`, whoever owns them: check the owner of their group first."""
+        return [status and status.decode() for (status,) in await self._fields(ids, ["status"])]
 
     async def recent(
         self, owner: str, limit: int, before: str | None = None
@@ -226,6 +223,15 @@ class JobStore:
             {lane.decode(): waiting for lane, waiting in steps},
             {counts[i].decode(): float(counts[i + 1]) for i in range(0, len(counts), 2)},
         )
+
+    async def _fields(self, ids: Sequence[str], fields: Sequence[str]) -> list[list[Any]]:
+        rows = []
+        for start in range(0, len(ids), CHUNK):
+            async with self._turns.take(), self._redis.pipeline(transaction=False) as pipeline:
+                for id in ids[start : start + CHUNK]:
+                    pipeline.hmget(f"snell:job:{id}", fields)
+                rows += await pipeline.execute()
+        return rows
 
     async def _store(
         self,

@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks.service import faults, load, scale
+from benchmarks.service import faults, load, neighbours, scale
 from benchmarks.service.figures import run_parts
 
 PARTS = {
@@ -11,9 +11,12 @@ PARTS = {
     "throughput": load.throughput,
     "scaling": scale.scaling,
     "fairness": scale.fairness,
+    "flood": neighbours.flood,
+    "uploads": neighbours.uploads,
     "redis": scale.redis_work,
     "recovery": faults.recovery,
     "outage": faults.outage,
+    "failover": faults.failover,
     "kills": faults.random_kills,
 }
 

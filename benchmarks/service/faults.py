@@ -8,10 +8,11 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 from benchmarks.service.figures import Figure, timed
-from tests.deployment import VICTIMS, eventually
+from tests.deployment import VICTIMS, eventually, frozen
+from tests.faults.relay import Relay
 from tests.trades import digits, lasting, tiny, undisturbed
 
-JOBS, KILLS = 1000, 20
+JOBS, KILLS = 10_000, 200
 
 
 def recovery(deployment):
@@ -62,8 +63,32 @@ def outage(deployment):
         yield Figure(f"Redis {name} for 15 s: next price", timed(priced), "s", most=30)
 
 
+def failover(deployment):
+    """from the moment that the address leads to the new primary, to a price"""
+    old, new = deployment.primary_and_replica()
+    relay = Relay(old.port)
+    deployment.callback(relay.close)
+    server = deployment.serve(redis_url=old.url.replace(f":{old.port}/", f":{relay.port}/"))
+    server.wait_until().price(tiny())
+
+    def priced():
+        job = server.insist("POST", "/v1/jobs", json=tiny()).json()
+        assert server.ended(job["id"])["result"]
+
+    old.client.execute_command("FAILOVER")
+    eventually(lambda: new.client.info()["role"] == "master")
+    relay.target = new.port
+    yield Figure("after FAILOVER", timed(priced), "s", most=15)
+
+    time.sleep(5)
+    with frozen([new.process]):
+        old.client.replicaof("NO", "ONE")
+        relay.target = old.port
+        yield Figure("after the primary has fallen silent", timed(priced), "s", most=15)
+
+
 def random_kills(deployment):
-    """1,000 jobs through 20 SIGKILLs of pool processes, workers, the API, Redis and the server"""
+    """10,000 jobs through 200 SIGKILLs of pool processes, workers, the API, Redis and the server"""
     chance = random.Random(6)
     # One in fifty is large enough to be split over the workers.
     requests = [lasting(1 if seed % 50 == 0 else 0.03, seed=seed) for seed in range(JOBS)]

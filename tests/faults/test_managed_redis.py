@@ -8,10 +8,8 @@ import pytest
 
 from tests.deployment import (
     ROOT,
-    VALKEY,
     Deployment,
     Program,
-    Redis,
     eventually,
     free_port,
     frozen,
@@ -31,20 +29,12 @@ def as_user(port):
     return f"redis://snell:secret@127.0.0.1:{port}/2"
 
 
-def follow(replica, primary):
-    replica.client.replicaof("127.0.0.1", primary.port)
-    eventually(lambda: primary.client.info().get("slave0", {}).get("state") == "online")
-    eventually(lambda: replica.client.info()["master_link_status"] == "up")
-
-
 @pytest.fixture(scope="module")
 def running(tmp_path_factory, probe):
     with Deployment(tmp_path_factory.mktemp("managed")) as deployment:
-        options = ["--masterauth", Redis.PASSWORD, "--repl-diskless-sync-delay", "0"]
-        primary, replica = (deployment.redis(VALKEY, *options) for _ in range(2))
+        primary, replica = deployment.primary_and_replica()
         for redis in (primary, replica):
             grant(redis, ACL)
-        follow(replica, primary)
         relay = Relay(primary.port)
         deployment.callback(relay.close)
         # Another program's settings, which every test here therefore shows to be ignored.

@@ -42,6 +42,8 @@ def test_a_group_is_read_in_order_and_cancelled_whole(rig):
     assert not rig.steps.renew(running)
     assert rig.claim() is None
     assert [job.id for job in rig.run(rig.store.jobs(OWNER, group.job_ids))] == group.job_ids
+    statuses = rig.run(rig.store.statuses([*group.job_ids[:2], new_id()]))
+    assert statuses == ["succeeded", "cancelled", None]
     assert rig.run(rig.store.attachment(group)) == b"\xff rows"
 
 
