@@ -55,12 +55,18 @@ def _first_event(model, product):
 
 
 def _risk(rng, model, product):
-    """A horizon before the first date on which anything is decided, as the solvers need."""
+    """The horizon comes before the first date, except where the solvers can follow past it."""
     horizon = min(rng.choice([1, 1, 10, 10, 30, 91]) / 365, 0.6 * _first_event(model, product))
     risk = {"horizon": float(f"{horizon:.3g}"), "level": rng.choice([0.95, 0.975, 0.99, 0.99])}
     risk["quantity"] = rng.choice([1, 1, -1, -20])
     if "spot" in model and rng.random() < 0.3:
         risk["drift"] = round(rng.uniform(-0.1, 0.2), 3)
+    followed = product["type"] in ("vanilla", "digital", "barrier", "basket")
+    watched_drop = "dividends" in model and product.get("monitoring") == "continuous"
+    if followed and terms.style(product) != "american" and not watched_drop and rng.random() < 0.35:
+        risk["horizon"] = float(f"{product['maturity'] * rng.uniform(0.1, 0.7):.5g}")
+        if "dividends" in model:
+            risk.pop("drift", None)
     return risk
 
 

@@ -82,7 +82,8 @@ def solve(request, what):
             contract.attach(lattice)
             if not contract.plain_until(terms.instant(request["risk"]["horizon"])):
                 return None
-            levels.append(induction.risk(contract, lattice, request))
+            guess = levels[-1]["value_at_risk"] if levels else None
+            levels.append(induction.risk(contract, lattice, request, guess))
         else:
             levels.append(getattr(induction, what)(contract, lattice))
         if len(levels) >= 3:

@@ -33,6 +33,9 @@ class _Asian(Vanilla):
         known = self.past or [self.spot]
         self.so_far = np.exp(np.log(known).mean()) if self.geometric else np.mean(known)
 
+    def plain_until(self, horizon):
+        return min(self.dates) > horizon
+
     def count(self, time):
         return len(self.past) + sum(fixing <= time for fixing in self.fixings)
 

@@ -92,7 +92,7 @@ def steps(start, end, count, graded):
 
 def _change_in_cell(values):
     """How much the values change across each cell. The first axis holds layers, not space."""
-    return np.sqrt(sum(np.gradient(values, axis=axis) ** 2 for axis in range(1, values.ndim)))
+    return np.sqrt(sum(np.gradient(values, axis=axis) ** 2 for axis in range(1, np.ndim(values))))
 
 
 def larger(first, second):

@@ -14,16 +14,16 @@ _HORIZON_STEPS = 10
 
 
 def roll_back(contract, lattice, horizon=0.0):
-    """The values today and at the horizon."""
+    """The values today, and those just after the horizon and each date before it."""
     contract.attach(lattice)
     breaks = [terms.instant(time) for time in lattice.breaks if 0 < time < contract.maturity]
     times = sorted({0.0, horizon, *breaks, *contract.dates}, reverse=True)
-    values, at_horizon, rough = lattice.filled(0.0), None, contract.maturity
+    values, kept, rough = lattice.filled(0.0), {}, contract.maturity
     for end, start in itertools.pairwise(times):
+        if end <= horizon:
+            kept[end] = contract.today(values)
         if end in contract.dates:
             values, rough = contract.on_date(values, end), end
-        if end == horizon:
-            at_horizon = contract.today(values)
         # What happens soon shapes the Greeks, however long the contract runs on.
         share = max((end - start) / contract.maturity, 0.3 * (end - start) / end)
         count = max(math.ceil(lattice.time_steps * share**0.75), _FEWEST_STEPS)
@@ -32,7 +32,7 @@ def roll_back(contract, lattice, horizon=0.0):
             values = contract.step(values, later, earlier)
     if 0.0 in contract.dates:
         values = contract.on_date(values, 0.0)
-    return contract.today(values), at_horizon
+    return contract.today(values), kept
 
 
 def price(contract, lattice):
@@ -57,41 +57,42 @@ def greeks(contract, lattice):
     return figures
 
 
-def risk(contract, lattice, request):
-    """The loss's quantile is the root of its tail chance, which solves the same equation."""
+def risk(contract, lattice, request, guess):
+    """The loss's quantile is the root of its tail chance, which solves the same equation.
+
+    That is solved on a lattice of the horizon's own scale. `guess` is a coarser one's quantile.
+    """
     wanted = request["risk"]
     horizon, quantity = terms.instant(wanted["horizon"]), wanted.get("quantity", 1.0)
     tail = 1 - wanted.get("level", 0.99)
-    today, later = roll_back(contract, lattice, horizon)
+    today, kept = roll_back(contract, lattice, horizon)
     value = today[-1][lattice.origin]
 
-    marks = [(level, horizon) for level, _ in contract.span.marks]
+    marks = [(level, min(time, horizon)) for level, time in contract.span.marks]
     span = grids.Span(horizon, marks, contract.span.wall)
-    near = type(lattice)(
-        request, span, lattice.level, growth=wanted.get("drift"), discounting=False
-    )
+    near = type(lattice)(request, span, lattice.level, wanted.get("drift"), discounting=False)
     contract.attach(near)
-    losses = quantity * (value - lattice.resample(later, near))
-    times = sorted(
-        {0.0, horizon, *(time for time in near.breaks if 0 < time < horizon)}, reverse=True
-    )
+    kept = {time: lattice.resample(values, near) for time, values in kept.items()}
+    losses = quantity * (value - kept[horizon])
 
-    def expectation(at_horizon, of_loss):
+    def expectation(of_loss):
         def outcome(cash, time):
             return of_loss(quantity * (value - cash * np.exp(near.rate.between(time, horizon))))
 
-        values = at_horizon
-        for end, start in itertools.pairwise(times):
-            for step in grids.steps(start, end, _HORIZON_STEPS * near.level, end == horizon):
+        values = of_loss(losses)
+        for end, start in itertools.pairwise(sorted({0.0, *kept}, reverse=True)):
+            if end in contract.dates:
+                values = contract.pass_date(values, end, kept[end], outcome)
+            count = max(math.ceil(_HORIZON_STEPS * ((end - start) / horizon) ** 0.5), _FEWEST_STEPS)
+            for step in grids.steps(start, end, count * near.level, graded=True):
                 values = contract.hold(values, *step, outcome)
         return values[-1][near.origin]
 
-    def excess_chance(loss):
-        return expectation(grids.positive(losses - loss), lambda paid: float(paid > loss)) - tail
+    def excess_chance(threshold):
+        return expectation(lambda loss: grids.positive(loss - threshold)) - tail
 
-    quantile = _root(excess_chance, losses, getattr(contract, "last_quantile", None))
-    contract.last_quantile = quantile
-    beyond = expectation(grids.larger(losses - quantile, 0.0), lambda paid: max(paid - quantile, 0))
+    quantile = _root(excess_chance, losses, guess)
+    beyond = expectation(lambda loss: grids.larger(loss - quantile, 0.0))
     return {"value_at_risk": quantile, "expected_shortfall": quantile + beyond / tail}
 
 

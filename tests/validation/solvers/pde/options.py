@@ -26,7 +26,7 @@ class Contract:
         return False
 
     def plain_until(self, horizon):
-        """Whether the value at the horizon is a function of the layers and the state then."""
+        """Whether `hold`, and `pass_date` on any date, can follow it to the horizon."""
         return all(date > horizon for date in self.dates)
 
     def hold(self, values, later, earlier, outcome):
@@ -88,6 +88,25 @@ class Vanilla(Contract):
     def step(self, values, later, earlier):
         return self.lattice.step(values, later, earlier, self.floor(earlier))
 
+    def plain_until(self, horizon):
+        # The docs leave open on which dates a held American may be exercised.
+        return super().plain_until(horizon) or not (self.american or horizon in self.dates)
+
+    def choice(self, continuation):
+        """What exercise pays, and the part of each cell in which the holder takes it."""
+        return self.gain(), grids.positive(self.gain() - continuation)
+
+    def knock(self, values, time, outcome):
+        return values
+
+    def pass_date(self, values, time, continuation, outcome):
+        """`on_date` for the outcomes of `hold`, with the holder's choice as the price made it."""
+        if time in self.exercise_dates:
+            cash, share = self.choice(continuation[:1])
+            values = values.copy()
+            values[:1] += share * (outcome(cash, time) - values[:1])
+        return self.before_dividend(self.knock(values, time, outcome), time)
+
     def exercised_now(self, values):
         now = (-1, *self.lattice.origin)
         open_now = self.opens == 0 or 0 in self.exercise_dates
@@ -103,6 +122,10 @@ class Digital(Vanilla):
         if time not in self.exercise_dates:
             return values
         return values + self.share * np.maximum(self.product.get("cash", 1.0) - values, 0)
+
+    def choice(self, continuation):
+        cash = self.product.get("cash", 1.0)
+        return cash, self.share * grids.positive(cash - continuation)
 
 
 class OneTouch(Digital):
@@ -199,7 +222,11 @@ class KnockOut(_Barrier):
     def plain_until(self, horizon):
         # The docs leave open whether a held American is exercised at the barrier.
         tempted = self.watched and self.opens < horizon and self.at_wall(True).max() > self.rebate
-        return super().plain_until(horizon) and not tempted
+        dropped = self.watched and any(time <= horizon for time in self.dividends)
+        return super().plain_until(horizon) and not (tempted or dropped)
+
+    def knock(self, values, time, outcome):
+        return values + (time in self.looks) * self.share * (outcome(self.rebate, time) - values)
 
     def hold(self, values, later, earlier, outcome):
         if not self.watched:
@@ -227,6 +254,10 @@ class KnockIn(_Barrier):
         if time > self.opens:
             values[:1] = np.maximum(values[:1], self.payoff)
         return np.where(self.watched & self.past, values[:1], values)
+
+    def knock(self, values, time, outcome):
+        share = self.past if self.watched else (time in self.looks) * self.share
+        return values + share * (values[:1] - values)
 
     def _step(self, values, later, earlier, floor):
         alive = self.lattice.step(values[:1], later, earlier, floor)
