@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 ENGINE = Path(__file__).parent
-_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
+_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "holidays")
 
 
 @cache

@@ -1,13 +1,12 @@
 """Bytes for the state of a run: JSON and raw arrays, with no pickle."""
 
 import dataclasses
-import hashlib
 import json
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+
+from engine.build import build
 
 T = TypeVar("T", bound=type)
 
@@ -22,15 +21,6 @@ def record(cls: T) -> T:
     """Let a dataclass be encoded."""
     _RECORDS[cls.__name__] = cls
     return cls
-
-
-@cache
-def build() -> str:
-    """A digest of the engine's source: half a run means nothing to other code."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
 
 
 def encode(value: object) -> bytes:

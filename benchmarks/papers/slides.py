@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.measure import CASES, DOCS, figure, price, table
-from engine.problem import Stage
+from engine.grids.problem import Step
 
 _CUBIC = "1 a b aa bb aaa bbb"
 # Each basis, then for spots 90, 100 and 110 the printed regression, lookahead and LSM values.
@@ -32,12 +32,12 @@ class _Listed:
     def around(self, *_: object) -> "_Listed":
         return self
 
-    def combine(self, stage: Stage, coefficients: Any) -> Any:
-        return coefficients @ self.rows(stage)
+    def combine(self, step: Step, coefficients: Any) -> Any:
+        return coefficients @ self.rows(step)
 
-    def rows(self, stage: Stage) -> Any:
-        a, b = stage.now.spots / 100
-        factors = {"1": np.ones(len(a)), "a": a, "b": b, "m": np.maximum(a, b), "g": stage.holder}
+    def rows(self, step: Step) -> Any:
+        a, b = step.now.spots / 100
+        factors = {"1": np.ones(len(a)), "a": a, "b": b, "m": np.maximum(a, b), "g": step.holder}
         return np.array(
             [np.prod([factors[f] for f in term], axis=0) for term in self.terms.split()]
         )

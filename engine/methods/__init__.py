@@ -1,1 +1,1 @@
-"""Policies, martingales, bounds, controls and Greeks, for any product and model."""
+"""Exercise policies, controls, drifts and bounds, for any product and model."""

@@ -39,15 +39,12 @@ class GaussianDrift:
     """Standard normals moved by theta."""
 
     def cumulant(self, theta: Array) -> float:
-        """See `Family.cumulant`."""
         return float(theta @ theta) / 2
 
     def mean(self, theta: Array) -> Array:
-        """See `Family.mean`."""
         return theta
 
     def variance(self, theta: Array) -> Array:
-        """See `Family.variance`."""
         return np.ones(len(theta))
 
 

@@ -7,8 +7,8 @@ neighbours get draws that are spread evenly. Each path alone still has independe
 import numpy as np
 
 from engine.arrays import Array, Index, Mask
+from engine.grids.problem import Problem
 from engine.methods.strategy import Strategy, decide, ending
-from engine.problem import Problem
 from engine.sampling.sampler import Stream, key, normals
 from engine.sampling.sequences import uniforms
 
@@ -39,11 +39,11 @@ def sorted_draws(
     ended: Mask = np.zeros(paths, bool)
     discount = np.ones(paths)
     for k in range(problem.steps):
-        stage = problem.advance(k, now, rest)
-        continuation = policy.evaluate(stage)[0] if policy and stage.decides else None
+        step = problem.advance(k, now, rest)
+        continuation = policy.evaluate(step)[0] if policy and step.decides else None
         if continuation is not None:
-            ended |= ending(stage, *decide(stage, continuation))[0]
-        features = problem.contract.features(now, stage.move, stage.then.date)
+            ended |= ending(step, *decide(step, continuation))[0]
+        features = problem.contract.features(now, step.move, step.then.date)
         rows = [*features.coordinates, *now.state[problem.dynamics.assets :]]
         if np.ptp(discount) > 0:
             rows.insert(0, discount)
@@ -54,7 +54,7 @@ def sorted_draws(
         cube = uniforms(sequence, np.arange(problem.factors + extra), key(stream, k), 1, 0, paths)
         places = _order(np.vstack([np.arange(paths), cube[:extra, 0]]))
         draws[k][:, _order(keys)] = normals(np.ascontiguousarray(cube[extra:, 0][:, places]))
-        stage = problem.advance(k, now, draws[k])
-        ended |= np.asarray(stage.survival) == 0
-        now, discount = stage.then, discount * stage.move.discount
+        step = problem.advance(k, now, draws[k])
+        ended |= np.asarray(step.survival) == 0
+        now, discount = step.then, discount * step.move.discount
     return draws

@@ -7,15 +7,15 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.codec import record
+from engine.grids.problem import Step
 from engine.methods.polynomials import recipe, standardisation
-from engine.problem import Stage
 
 MOST_FUNCTIONS = 1_000
 
 
-def _variables(stage: Stage, family: str) -> Array:
+def _variables(step: Step, family: str) -> Array:
     """Spots (or the rate), hidden factors and the path state, as (variables, paths)."""
-    now, problem = stage.now, stage.problem
+    now, problem = step.now, step.problem
     assets = problem.dynamics.assets
     visible = (now.spots if problem.dynamics.logarithmic else now.state)[:assets]
     if family == "order_statistics":
@@ -56,10 +56,10 @@ class TextbookBasis:
 
     @classmethod
     def around(
-        cls, stage: Stage, live: Array, family: str, degree: int, payoff: bool
+        cls, step: Step, live: Array, family: str, degree: int, payoff: bool
     ) -> "TextbookBasis":
-        """Standardised on the paths of `stage` with a positive `live`."""
-        values = _variables(stage, family)
+        """Standardised on the paths of `step` with a positive `live`."""
+        values = _variables(step, family)
         if np.count_nonzero(live) > 2 * degree + 2:
             values = values[:, live > 0]
         centre, scale = standardisation(values)
@@ -69,14 +69,14 @@ class TextbookBasis:
             knots = (quantiles - centre[:, None]) * scale[:, None]
         return cls(family, degree, payoff, centre, scale, knots)
 
-    def rows(self, stage: Stage) -> Array:
+    def rows(self, step: Step) -> Array:
         """The functions, as (functions, paths); the first is constant."""
         from engine.kernels.basis import fill_products
 
-        z = _variables(stage, self.family) - self.centre[:, None]
+        z = _variables(step, self.family) - self.centre[:, None]
         z *= self.scale[:, None]
         size = function_count(self.family, self.degree, len(z))
-        values = [v for v in (stage.holder, stage.issuer) if self.payoff and v is not None]
+        values = [v for v in (step.holder, step.issuer) if self.payoff and v is not None]
         rows = np.empty((size + len(values), z.shape[1]))
         if self.family == "hinge":
             hinges = np.maximum(z[:, None] - self.knots[:, :, None], 0.0)
@@ -89,15 +89,13 @@ class TextbookBasis:
             row[:] = value
         return rows
 
-    def combine(self, stage: Stage, coefficients: Array) -> Array:
+    def combine(self, step: Step, coefficients: Array) -> Array:
         """The sum of the functions times `coefficients`."""
         if self.family != "monomial" or self.payoff or len(self.centre) > 1:
-            return coefficients @ self.rows(stage)
+            return coefficients @ self.rows(step)
         from engine.kernels.basis import horner
 
-        return horner(
-            _variables(stage, self.family)[0], self.centre[0], self.scale[0], coefficients
-        )
+        return horner(_variables(step, self.family)[0], self.centre[0], self.scale[0], coefficients)
 
     def _fill_orthogonal(self, z: Array, rows: Array) -> None:
         # Laguerre's live on the positive axis, with Longstaff and Schwartz's weight exp(-x / 2).

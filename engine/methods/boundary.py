@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from engine.grids.problem import Problem
+from engine.interfaces.contract import Snapshot
 from engine.methods.strategy import Strategy, decide, ending
-from engine.problem import Problem
-from engine.products.base import Snapshot
 
 _PROBES = np.linspace(-4.0, 4.0, 801)  # in deviations of the state
 
@@ -40,10 +40,10 @@ def _probe(problem: Problem, strategy: Strategy, k: int) -> float | None:
     offsets = _PROBES * np.linalg.norm((sds[:k] * direction) @ loadings)
     state = centres[k][:, None] + np.outer(direction / (direction @ direction), offsets)
     now = Snapshot(problem.dates[k], state, np.empty((0, len(offsets))))
-    stage = problem.advance(k, now, np.zeros((problem.factors, len(offsets))))
-    continuation = strategy.evaluate(stage)[0]
+    step = problem.advance(k, now, np.zeros((problem.factors, len(offsets))))
+    continuation = strategy.evaluate(step)[0]
     assert continuation is not None
-    changes = np.flatnonzero(np.diff(ending(stage, *decide(stage, continuation))[0]))
+    changes = np.flatnonzero(np.diff(ending(step, *decide(step, continuation))[0]))
     if not len(changes):
         return None
     i = changes[np.argmin(abs(offsets[changes]))]

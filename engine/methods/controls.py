@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from engine.arrays import Array, Index
-from engine.models.base import Dynamics
-from engine.models.equity import EquityDynamics
-from engine.problem import Problem, Stage
-from engine.products.base import Contract
-from engine.products.features import Twin
+from engine.grids.problem import Problem, Step
+from engine.interfaces.contract import Contract
+from engine.interfaces.dynamics import Dynamics
+from engine.interfaces.equity import EquityDynamics
+from engine.interfaces.features import Proxy
 
 STATIC_CONTROLS = ("geometric", "european", "parity")
 _LIGHT_TAIL = 0.9  # the deviation of a log spot up to which samples show its square's mean
@@ -25,24 +25,24 @@ class Control(Protocol):
 
     mean: float
 
-    def observe(self, stage: Stage, notes: list[Array]) -> None:
+    def observe(self, step: Step, notes: list[Array]) -> None:
         """Note what `sample` will need of a step."""
 
     def sample(self, draws: Array, notes: list[Array], stop: Index | None) -> Array:
         """Its value on each path, on the dates `stop` or at maturity."""
 
 
-def _twins(name: str, contract: Contract) -> list[Twin]:
-    twins = contract.twins()
-    matching = [twin for twin in twins if twin.geometric == (name == "geometric")]
-    # An average has no European in closed form; its geometric twin is the nearest that has.
-    return matching or (list(twins) if name == "european" and contract.holder_decides else [])
+def _proxies(name: str, contract: Contract) -> list[Proxy]:
+    proxies = contract.proxies()
+    matching = [proxy for proxy in proxies if proxy.geometric == (name == "geometric")]
+    # An average has no European in closed form; its geometric proxy is the nearest that has.
+    return matching or (list(proxies) if name == "european" and contract.holder_decides else [])
 
 
 def obstacle(name: str, dynamics: Dynamics, contract: Contract) -> str | None:
     """Why that control cannot serve, if it cannot."""
     if name != "parity":
-        found = _twins(name, contract)
+        found = _proxies(name, contract)
         return None if found else f"This product has no `{name}` counterpart in closed form"
     if not contract.linear_part():
         return "This product has no put-call parity"
@@ -56,17 +56,17 @@ def build(name: str, problem: Problem) -> Control:
     if name == "parity/squared":
         return SquaredForward()
     family, _, form = name.partition("/")
-    forms: dict[str, Callable[[Problem, Twin], Control]] = {
-        "": TwinControl,
-        "conditional": ConditionalTwin,
+    forms: dict[str, Callable[[Problem, Proxy], Control]] = {
+        "": ProxyControl,
+        "conditional": ConditionalProxy,
         "forward": ConditionalForward,
-        "sum": SumBeyondTwin,
+        "sum": SumBeyondProxy,
     }
-    return forms[form](problem, _twins(family, problem.contract)[0])
+    return forms[form](problem, _proxies(family, problem.contract)[0])
 
 
 def variants(names: Sequence[str], problem: Problem) -> list[str]:
-    """The controls that those names stand for: at maturity a twin has further forms."""
+    """The controls that those names stand for: at maturity a proxy has further forms."""
     contract, dynamics, found = problem.contract, problem.dynamics, list(names)
     if contract.holder_decides or not names:
         return found
@@ -88,92 +88,90 @@ def _date_indices(problem: Problem) -> dict[float, int]:
     return {date.time: k for k, date in enumerate(problem.dates)}
 
 
-def _payoff(twin: Twin, level: Array) -> Array:
-    excess = twin.sign * (np.exp(level) - twin.strike)
-    return np.asarray((excess > 0 if twin.digital else np.maximum(excess, 0.0)).sum(axis=0), float)
+def _payoff(proxy: Proxy, level: Array) -> Array:
+    excess = proxy.sign * (np.exp(level) - proxy.strike)
+    return np.asarray((excess > 0 if proxy.digital else np.maximum(excess, 0.0)).sum(axis=0), float)
 
 
-def _black(twin: Twin, centre: Array, sd: Array) -> Array:
+def _black(proxy: Proxy, centre: Array, sd: Array) -> Array:
     """The mean of `_payoff` at a Gaussian level."""
-    low = (centre - np.log(max(twin.strike, 1e-300))) / np.maximum(sd, 1e-150)
-    if twin.digital:
-        return np.asarray(special.ndtr(twin.sign * low).sum(axis=0))
-    asset = np.exp(centre + sd * sd / 2) * special.ndtr(twin.sign * (low + sd))
-    cash = twin.strike * special.ndtr(twin.sign * low)
-    return np.asarray(twin.sign * (asset - cash).sum(axis=0))
+    low = (centre - np.log(max(proxy.strike, 1e-300))) / np.maximum(sd, 1e-150)
+    if proxy.digital:
+        return np.asarray(special.ndtr(proxy.sign * low).sum(axis=0))
+    asset = np.exp(centre + sd * sd / 2) * special.ndtr(proxy.sign * (low + sd))
+    cash = proxy.strike * special.ndtr(proxy.sign * low)
+    return np.asarray(proxy.sign * (asset - cash).sum(axis=0))
 
 
-class TwinControl:
+class ProxyControl:
     """Options on the exponential of a linear function of the draws.
 
     That function is the model's outline: exact for Black-Scholes, and merely correlated with the
     spot otherwise. The mean is exact either way.
     """
 
-    def __init__(self, problem: Problem, twin: Twin) -> None:
+    def __init__(self, problem: Problem, proxy: Proxy) -> None:
         centres, sds, loadings = problem.outline
         assets, dates = problem.dynamics.assets, _date_indices(problem)
-        options = len(next(iter(twin.weights.values())))
-        self._twin, self._centre = twin, np.full(options, twin.offset)
+        options = len(next(iter(proxy.weights.values())))
+        self._proxy, self._centre = proxy, np.full(options, proxy.offset)
         later = np.zeros((options, problem.steps + 1, assets))
-        for time, weights in twin.weights.items():
+        for time, weights in proxy.weights.items():
             self._centre += weights @ centres[dates[time], :assets]
             later[:, dates[time]] = weights
         later = np.cumsum(later[:, ::-1], axis=1)[:, -2::-1]
         self.slopes = (later * sds[:, :assets]) @ loadings[:assets]  # (options, steps, factors)
         variances = np.pad((self.slopes**2).sum(axis=2), ((0, 0), (0, 1)))
         self._sd_left = np.sqrt(np.cumsum(variances[:, ::-1], axis=1)[:, ::-1])
-        self.mean = float(_black(self._twin, self._centre, self._sd_left[:, 0]))
+        self.mean = float(_black(self._proxy, self._centre, self._sd_left[:, 0]))
 
-    def observe(self, stage: Stage, notes: list[Array]) -> None:
+    def observe(self, step: Step, notes: list[Array]) -> None:
         """The draws are all that it needs."""
 
     def sample(self, draws: Array, notes: list[Array], stop: Index | None) -> Array:
-        """See `Control.sample`."""
         if stop is not None:
             draws = draws * (np.arange(len(draws))[:, None] < stop)[:, None]
         flat = self.slopes.reshape(len(self.slopes), -1)
         level = self._centre[:, None] + flat @ draws.reshape(-1, draws.shape[2])
         if stop is not None:
-            return _black(self._twin, level, self._sd_left[:, stop])
-        return _payoff(self._twin, level)
+            return _black(self._proxy, level, self._sd_left[:, stop])
+        return _payoff(self._proxy, level)
 
 
-class ConditionalTwin:
-    """The twin on the true spot, less its mean given the other draws (Romano and Touzi 1997)."""
+class ConditionalProxy:
+    """The proxy on the true spot, less its mean given the other draws (Romano and Touzi 1997)."""
 
     mean = 0.0
 
-    def __init__(self, problem: Problem, twin: Twin) -> None:
+    def __init__(self, problem: Problem, proxy: Proxy) -> None:
         weights, dates = np.zeros(problem.steps + 1), _date_indices(problem)
-        for time, weight in twin.weights.items():
+        for time, weight in proxy.weights.items():
             weights[dates[time]] = weight[0, 0]
-        self._twin, self._later = twin, np.cumsum(weights[::-1])[::-1]
-        self._start = twin.offset + self._later[0] * problem.dynamics.initial[0]
+        self._proxy, self._later = proxy, np.cumsum(weights[::-1])[::-1]
+        self._start = proxy.offset + self._later[0] * problem.dynamics.initial[0]
 
-    def observe(self, stage: Stage, notes: list[Array]) -> None:
-        """The twin's log level: its conditional mean and variance, and its own noise."""
-        given, weight = stage.move.conditional, self._later[stage.index + 1]
+    def observe(self, step: Step, notes: list[Array]) -> None:
+        """The proxy's log level: its conditional mean and variance, and its own noise."""
+        given, weight = step.move.conditional, self._later[step.index + 1]
         assert given is not None
         if not notes:
             notes += list(np.zeros((3, len(given.mean))))
-        notes[0] += weight * (given.mean - stage.now.state[0])
+        notes[0] += weight * (given.mean - step.now.state[0])
         notes[1] += np.square(weight * given.sd)
         notes[2] += weight * given.sd * given.normal
 
     def sample(self, draws: Array, notes: list[Array], stop: Index | None) -> Array:
-        """See `Control.sample`."""
         centre = self._start + notes[0][None]
-        return _payoff(self._twin, centre + notes[2]) - _black(
-            self._twin, centre, np.sqrt(notes[1])
+        return _payoff(self._proxy, centre + notes[2]) - _black(
+            self._proxy, centre, np.sqrt(notes[1])
         )
 
 
-class ConditionalForward(ConditionalTwin):
-    """The same for what the twin is written on, which takes that noise out of `Parity`."""
+class ConditionalForward(ConditionalProxy):
+    """The same for what the proxy is written on, which takes that noise out of `Parity`."""
 
-    def __init__(self, problem: Problem, twin: Twin) -> None:
-        super().__init__(problem, replace(twin, strike=0.0, sign=1.0, digital=False))
+    def __init__(self, problem: Problem, proxy: Proxy) -> None:
+        super().__init__(problem, replace(proxy, strike=0.0, sign=1.0, digital=False))
 
 
 class SquaredForward:
@@ -182,15 +180,14 @@ class SquaredForward:
 
     mean = 1.0
 
-    def observe(self, stage: Stage, notes: list[Array]) -> None:
+    def observe(self, step: Step, notes: list[Array]) -> None:
         """Its log."""
-        given = stage.move.conditional
+        given = step.move.conditional
         assert given is not None
         assert given.squared is not None
         notes[:] = [given.squared() + (notes[0] if notes else 0.0)]
 
     def sample(self, draws: Array, notes: list[Array], stop: Index | None) -> Array:
-        """See `Control.sample`."""
         return np.exp(notes[0])
 
 
@@ -212,32 +209,31 @@ class Parity:
         self._early = contract.holder_decides
         self.mean = float(self._stopped[0] @ dynamics.spots)
 
-    def observe(self, stage: Stage, notes: list[Array]) -> None:
+    def observe(self, step: Step, notes: list[Array]) -> None:
         """The first note is the sum so far; the others, the value if stopped on each date."""
-        k, assets = stage.index + 1, self._weights.shape[1]
+        k, assets = step.index + 1, self._weights.shape[1]
         if not notes:
-            notes.append(np.full(stage.then.state.shape[1], self._today))
+            notes.append(np.full(step.then.state.shape[1], self._today))
         if self._early:
-            notes.append(notes[0] + self._stopped[k] @ stage.then.spots[:assets])
+            notes.append(notes[0] + self._stopped[k] @ step.then.spots[:assets])
         if self._weights[k].any():
-            notes[0] += np.dot(self._weights[k], stage.then.spots[:assets])
+            notes[0] += np.dot(self._weights[k], step.then.spots[:assets])
 
     def sample(self, draws: Array, notes: list[Array], stop: Index | None) -> Array:
-        """See `Control.sample`."""
         return notes[0] if stop is None else np.array(notes)[stop, np.arange(len(stop))]
 
 
-class SumBeyondTwin(Parity):
-    """The payoff, were it exercised just when its geometric twin is past a level (Curran 1994).
+class SumBeyondProxy(Parity):
+    """The payoff, were it exercised just when its geometric proxy is past a level (Curran 1994).
 
     The level is where the sum meets the strike in the mean. Only paths close to it are left.
     """
 
-    def __init__(self, problem: Problem, twin: Twin) -> None:
+    def __init__(self, problem: Problem, proxy: Proxy) -> None:
         super().__init__(problem)
-        slopes, (_, sds, loadings) = TwinControl(problem, twin).slopes[0], problem.outline
+        slopes, (_, sds, loadings) = ProxyControl(problem, proxy).slopes[0], problem.outline
         self._direction = slopes / (np.linalg.norm(slopes) or 1.0)
-        self._sign, self._strike = twin.sign, problem.contract.linear_strike
+        self._sign, self._strike = proxy.sign, problem.contract.linear_strike
         leans = np.pad(np.cumsum(sds * (self._direction @ loadings.T), axis=0), ((1, 0), (0, 0)))
 
         def excess(level: float) -> float:
@@ -255,7 +251,6 @@ class SumBeyondTwin(Parity):
         )
 
     def sample(self, draws: Array, notes: list[Array], stop: Index | None) -> Array:
-        """See `Control.sample`."""
         level = self._direction.ravel() @ draws.reshape(-1, draws.shape[2])
         beyond = level > self._level if self._sign > 0 else level < self._level
         return np.asarray(self._sign * (notes[0] - self._strike) * beyond)

@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from engine.arrays import Array
+from engine.grids.problem import Problem, Step
 from engine.methods.approximation import GaussianDrift, approximate, descent, log_of
 from engine.methods.particles import Landscape, Particles, around
-from engine.problem import Problem, Stage
 from engine.sampling.drift import likelihood_ratio
 
 _BATCHES = 24
@@ -36,7 +36,7 @@ def drift_basis(problem: Problem, modes: int) -> Array:
 
 
 def potential(problem: Problem, draws: Array, enough: float = 1.0) -> Array:
-    """The most that each path could pay, which needs no policy.
+    """The most that each path could pay, or in size cost, which needs no policy.
 
     It returns early once more than the share `enough` of the paths have paid something.
     """
@@ -48,16 +48,16 @@ def potential(problem: Problem, draws: Array, enough: float = 1.0) -> Array:
         np.ones(paths),
     )
     for k in range(problem.steps):
-        stage: Stage = problem.advance(k, now, draws[k])
-        if stage.holder is not None:
-            np.maximum(best, cash + discount * stage.holder, out=best)
+        step: Step = problem.advance(k, now, draws[k])
+        if step.holder is not None:
+            np.maximum(best, cash + discount * step.holder, out=best)
             if np.count_nonzero(best) > enough * paths:
                 return best
-        discount *= stage.move.discount
-        cash += discount * stage.cash
-        discount *= stage.survival
-        now = stage.then
-    return np.maximum(best, cash + discount * problem.contract.settle(now))
+        discount *= step.move.discount
+        cash += discount * step.cash
+        discount *= step.survival
+        now = step.then
+    return np.maximum(best, abs(cash + discount * problem.contract.settle(now)))
 
 
 def second_moment(particles: Particles, centres: Array) -> float:

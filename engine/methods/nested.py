@@ -10,9 +10,10 @@ from collections.abc import Callable
 import numpy as np
 
 from engine.arrays import Amount, Array, Index, Mask
-from engine.methods.strategy import Strategy, decide, follow
-from engine.problem import Problem, Stage
-from engine.products.base import Snapshot
+from engine.grids.problem import Problem, Step
+from engine.interfaces.contract import Snapshot
+from engine.methods.strategy import Strategy, decide
+from engine.methods.walk import follow
 
 _CHUNK = 4_096
 _SIGNIFICANCE = 3.0  # deviations of the inner mean that should separate it from the exercise value
@@ -55,51 +56,49 @@ def shortfalls(
     now, holder, issuer = problem.opening(paths), _Regret(paths), _Regret(paths)
     discount = np.ones(paths)
     for k in range(problem.steps):
-        stage = problem.advance(k, now, draws[k])
-        fitted = strategy.evaluate(stage)[0] if stage.decides else None
+        step = problem.advance(k, now, draws[k])
+        fitted = strategy.evaluate(step)[0] if step.decides else None
         if fitted is not None:
-            puts, calls = decide(stage, fitted)
-            margin = _margin(stage, fitted, holder, issuer, discount)
+            puts, calls = decide(step, fitted)
+            margin = _margin(step, fitted, holder, issuer, discount)
             roots = np.clip(_SIGNIFICANCE * noise / np.maximum(margin, 1e-300), 1, most**0.5)
             counts = np.where((margin < np.inf) & (discount > 0), roots**2, 0).astype(int)
-            waiting = _inner_means(stage, strategy, counts, inner)
-            if stage.holder is not None and puts is not None:
-                called = stage.issuer is not None and calls is not None
-                other = np.where(calls, stage.issuer, waiting) if called else waiting  # type: ignore[arg-type]
-                holder.choose(discount * (stage.holder - other), puts, stage.holder > 0)
+            waiting = _inner_means(step, strategy, counts, inner)
+            if step.holder is not None and puts is not None:
+                called = step.issuer is not None and calls is not None
+                other = np.where(calls, step.issuer, waiting) if called else waiting  # type: ignore[arg-type]
+                holder.choose(discount * (step.holder - other), puts, step.pays(step.holder))
                 issuer.close(puts)
-            if stage.issuer is not None and calls is not None:
-                issuer.choose(discount * (waiting - stage.issuer), calls, discount > 0)
+            if step.issuer is not None and calls is not None:
+                issuer.choose(discount * (waiting - step.issuer), calls, discount > 0)
                 holder.close(calls)
-        discount *= stage.move.discount * stage.survival
-        now = stage.then
+        discount *= step.move.discount * step.survival
+        now = step.then
     holder.close(True)
     issuer.close(True)
     return holder.best, issuer.best
 
 
-def _margin(
-    stage: Stage, fitted: Array, holder: _Regret, issuer: _Regret, discount: Array
-) -> Array:
+def _margin(step: Step, fitted: Array, holder: _Regret, issuer: _Regret, discount: Array) -> Array:
     """How large an error in the value of waiting would be harmless; infinite if any would."""
     margin: Amount = np.inf
-    for value, side in ((stage.holder, holder), (stage.issuer, issuer)):
+    for value, side in ((step.holder, holder), (step.issuer, issuer)):
         if value is not None:
             # A threshold rule has no fitted value, so every choice counts as close.
             gap = np.where(np.isfinite(fitted), abs(value - fitted), 0.0)
             slack = gap + np.maximum(side.spent, 0.0) / np.maximum(discount, 1e-300)
-            margin = np.minimum(margin, np.where(side.open & (value > 0), slack, np.inf))
+            margin = np.minimum(margin, np.where(side.open & step.pays(value), slack, np.inf))
     return np.asarray(margin)
 
 
 def _inner_means(
-    stage: Stage, strategy: Strategy, counts: Index, inner: Callable[[int], Array]
+    step: Step, strategy: Strategy, counts: Index, inner: Callable[[int], Array]
 ) -> Array:
-    now, totals = stage.now, np.zeros(len(counts))
+    now, totals = step.now, np.zeros(len(counts))
     owners = np.repeat(np.arange(len(counts)), counts)
     for first in range(0, len(owners), _CHUNK):
         chunk = owners[first : first + _CHUNK]
         start = Snapshot(now.date, now.state.take(chunk, 1), now.memory.take(chunk, 1))
-        values = follow(stage.problem, strategy, stage.index, start, lambda _, paths: inner(paths))
+        values = follow(step.problem, strategy, step.index, start, lambda _, paths: inner(paths))
         totals += np.bincount(chunk, values, len(counts))
     return np.asarray(totals / np.maximum(counts, 1))

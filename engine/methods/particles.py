@@ -108,8 +108,8 @@ def _temper(land: Landscape, draws: Array, payoffs: Array, scale: float) -> Part
         while _effective(rise * energies) < len(payoffs) / 2:
             rise *= 0.7
         heat += rise
-        ladder = (np.arange(_COUNT) + land.rng.random()) / _COUNT
-        kept = np.searchsorted(np.cumsum(_normalised(rise * energies))[:-1], ladder)
+        strata = (np.arange(_COUNT) + land.rng.random()) / _COUNT
+        kept = np.searchsorted(np.cumsum(_normalised(rise * energies))[:-1], strata)
         draws, payoffs, energies = draws[:, kept], payoffs[kept], energies[kept]
         for _ in range(_MOVES):  # Crank-Nicolson proposals leave the scattered density unchanged
             offered = math.sqrt(1 - stride**2) * draws + stride * land.scattered(_COUNT, scale)

@@ -7,10 +7,10 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.codec import record
+from engine.grids.problem import Step
+from engine.methods.adapted_basis import AdaptedBasis
 from engine.methods.bases import TextbookBasis
 from engine.methods.regression import NormalEquations
-from engine.methods.ridge import AdaptedBasis
-from engine.problem import Stage
 
 _FEWEST_PATHS = 4  # below this a regression says nothing, and waiting is the safer guess
 _PRIOR = 1e-3
@@ -25,9 +25,8 @@ class RegressionRule:
     basis: AdaptedBasis | TextbookBasis
     coefficients: Array
 
-    def continuation(self, stage: Stage) -> Array:
-        """See `Rule.continuation`."""
-        return self.basis.combine(stage, self.coefficients)
+    def continuation(self, step: Step) -> Array:
+        return self.basis.combine(step, self.coefficients)
 
 
 @record
@@ -38,19 +37,19 @@ class ThresholdRule:
     holder: tuple[float, float] | None  # (sign, level)
     issuer: tuple[float, float] | None
 
-    def continuation(self, stage: Stage) -> Array:
+    def continuation(self, step: Step) -> Array:
         """A stand-in for the continuation value that gives the same decisions."""
-        neutral = stage.holder if stage.holder is not None else stage.issuer
+        neutral = step.holder if step.holder is not None else step.issuer
         assert neutral is not None
         if self.issuer:
-            neutral = np.where(self.issuer[0] * _leading(stage) > self.issuer[1], np.inf, neutral)
+            neutral = np.where(self.issuer[0] * _leading(step) > self.issuer[1], np.inf, neutral)
         if self.holder:
-            neutral = np.where(self.holder[0] * _leading(stage) > self.holder[1], -np.inf, neutral)
+            neutral = np.where(self.holder[0] * _leading(step) > self.holder[1], -np.inf, neutral)
         return neutral
 
 
-def _leading(stage: Stage) -> Array:
-    return stage.problem.contract.features(stage.now, stage.move, stage.then.date).coordinates[0]
+def _leading(step: Step) -> Array:
+    return step.problem.contract.features(step.now, step.move, step.then.date).coordinates[0]
 
 
 def _best_threshold(x: Array, gains: Array) -> tuple[float, float] | None:
@@ -66,39 +65,39 @@ def _best_threshold(x: Array, gains: Array) -> tuple[float, float] | None:
 
 
 def fit_threshold(
-    stages: Sequence[Stage], targets: Sequence[Array], weights: Sequence[Array]
+    steps: Sequence[Step], targets: Sequence[Array], weights: Sequence[Array]
 ) -> ThresholdRule:
     """Maximise the training paths' mean over one date's thresholds, given the later ones."""
-    x = np.concatenate([_leading(stage) for stage in stages])
+    x = np.concatenate([_leading(step) for step in steps])
     waiting, weight = np.concatenate(targets), np.concatenate(weights) ** 2
 
     def side(values: list[Array | None], sign: float) -> tuple[float, float] | None:
         if values[0] is None:
             return None
         value = np.concatenate([v for v in values if v is not None])
-        kept = (value > 0) & (weight > 0)
+        kept = steps[0].pays(value) & (weight > 0)
         return _best_threshold(x[kept], (sign * weight * (value - waiting))[kept])
 
-    return ThresholdRule(side([s.holder for s in stages], 1), side([s.issuer for s in stages], -1))
+    return ThresholdRule(side([s.holder for s in steps], 1), side([s.issuer for s in steps], -1))
 
 
-def can_stop(stage: Stage) -> Array:
+def can_stop(step: Step) -> Array:
     """One where stopping pays anything, else zero."""
-    value = stage.issuer if stage.issuer is not None else stage.holder
+    value = step.issuer if step.issuer is not None else step.holder
     assert value is not None
-    return np.asarray(value > 0, dtype=float)
+    return np.asarray(step.pays(value), dtype=float)
 
 
 def _regress(
     basis: AdaptedBasis | TextbookBasis,
-    stages: Sequence[Stage],
+    steps: Sequence[Step],
     targets: Sequence[Array],
     weights: Sequence[Array],
 ) -> Array | None:
     equations = None
-    for stage, target, weight in zip(stages, targets, weights, strict=True):
+    for step, target, weight in zip(steps, targets, weights, strict=True):
         kept = np.flatnonzero(weight)
-        rows = basis.rows(stage).take(kept, axis=1) * weight[kept]
+        rows = basis.rows(step).take(kept, axis=1) * weight[kept]
         equations = equations or NormalEquations(len(rows))
         equations.add(rows, target[kept] * weight[kept])
     if equations is None or equations.paths < _FEWEST_PATHS:
@@ -109,26 +108,26 @@ def _regress(
 
 def fit_regression(
     basis: AdaptedBasis | TextbookBasis,
-    stages: Sequence[Stage],
+    steps: Sequence[Step],
     targets: Sequence[Array],
     weights: Sequence[Array],
 ) -> RegressionRule | None:
     """Regress the value of waiting; None if too few paths have a weight."""
-    coefficients = _regress(basis, stages, targets, weights)
+    coefficients = _regress(basis, steps, targets, weights)
     return None if coefficients is None else RegressionRule(basis, coefficients)
 
 
 def sharpen(
     rule: RegressionRule,
-    stages: Sequence[Stage],
+    steps: Sequence[Step],
     targets: Sequence[Array],
     weights: Sequence[Array],
 ) -> RegressionRule:
     """Refit with most weight near the exercise boundary, the only place where an error costs."""
-    fitted = [rule.continuation(stage) for stage in stages]
+    fitted = [rule.continuation(step) for step in steps]
     gaps = [
-        np.min([abs(v - value) for v in (stage.holder, stage.issuer) if v is not None], axis=0)
-        for stage, value in zip(stages, fitted, strict=True)
+        np.min([abs(v - value) for v in (step.holder, step.issuer) if v is not None], axis=0)
+        for step, value in zip(steps, fitted, strict=True)
     ]
     counted = np.concatenate([gap[weight > 0] for gap, weight in zip(gaps, weights, strict=True)])
     if len(counted) < 10 * len(rule.coefficients):
@@ -136,5 +135,5 @@ def sharpen(
     near = float(np.quantile(counted, _NEAR_SHARE)) or 1.0
     focused = [w / np.sqrt(1 + (gap / near) ** 2) for w, gap in zip(weights, gaps, strict=True)]
     residuals = [target - value for target, value in zip(targets, fitted, strict=True)]
-    change = _regress(rule.basis, stages, residuals, focused)
+    change = _regress(rule.basis, steps, residuals, focused)
     return rule if change is None else RegressionRule(rule.basis, rule.coefficients + change)

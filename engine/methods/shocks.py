@@ -6,54 +6,55 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.arrays import Amount, Array
-from engine.models.base import Conditional, Move
-from engine.problem import Stage
-from engine.products.features import Features, Ridge
+from engine.grids.problem import Step
+from engine.interfaces.dynamics import Conditional, Move
+from engine.interfaces.features import Features, Ridge
 
 Shocks = list[list[Array]]
 """By depth: the deeper a term, the fewer functions of the past weight it."""
 
 _DEPTHS = 3
+_VOLATILITY_COST = 1.5  # the degrees that one power of the volatility counts for
 _OPENING_KNOTS = (-2.0, -1.3, -0.8, -0.4, 0.0, 0.4, 0.8, 1.3, 2.0)
 _VIEWS = (0.0, 0.7, 0.95)  # shares of the shock after which `Features.smoothed` is read
 
 
-def features_of(stage: Stage) -> Features:
-    """The product's features, and the volatility for each hidden factor."""
-    if "features" not in stage.shared:
-        problem, now, move = stage.problem, stage.now, stage.move
-        features = problem.contract.features(now, move, stage.then.date)
-        # A coordinate may vary far less over paths than with a bump, which must not move it.
-        if base := problem.fitted_in:
-            rest = np.zeros((base.factors, now.state.shape[1]))
-            move = base.move(stage.index, now.state, rest)
-            features.coordinates = base.contract.features(now, move, stage.then.date).coordinates
-        if len(now.state) > problem.dynamics.assets:
-            features.coordinates = [*features.coordinates, move.sd[0]]
-            features.costs = [*features.costs, 1.5]
-        stage.shared["features"] = features
-    found: Features = stage.shared["features"]
-    return found
+def features_of(step: Step) -> Features:
+    """The product's features, and the volatility if there are hidden factors."""
+    return step.derived(_features)
 
 
-def edge_predictors(stage: Stage) -> Array:
+def _features(step: Step) -> Features:
+    problem, now, move = step.problem, step.now, step.move
+    features = problem.contract.features(now, move, step.then.date)
+    # A coordinate may vary far less over paths than with a bump, which must not move it.
+    if base := problem.fitted_in:
+        move = base.move(step.index, now.state, np.zeros((base.factors, now.state.shape[1])))
+        features.coordinates = base.contract.features(now, move, step.then.date).coordinates
+    if len(now.state) > problem.dynamics.assets:
+        features.coordinates = [*features.coordinates, move.sd[0]]
+        features.costs = [*features.costs, _VOLATILITY_COST]
+    return features
+
+
+def edge_predictors(step: Step) -> Array:
     """What the place of the next exercise boundary is taken to be linear in."""
-    features = features_of(stage)
+    features = features_of(step)
     ridge = features.ridges[0]
     return np.array([np.ones(len(ridge.normal)), *features.coordinates, *ridge.kinks, *ridge.jumps])
 
 
-def _horizons(stage: Stage) -> list[float]:
+def _horizons(step: Step) -> list[float]:
     """Steps' worth of time from the step's end to the next scheduled date, and to maturity."""
-    problem, k = stage.problem, stage.index
+    problem, k = step.problem, step.index
     length = max(problem.spans[k].length, 1e-9)
     soon = problem.until_scheduled[k + 1] / length
     if problem.contract.anytime or problem.contract.watch:
         soon = 0.0
-    late = (problem.contract.maturity - stage.then.date.time) / length
+    late = (problem.contract.maturity - step.then.date.time) / length
     if late < soon + 0.5:  # with one horizon, two blurs stand for an uncertain volatility
         return [soon / 8, soon / 2 + 0.25]
-    return [soon, soon + (late - soon) * features_of(stage).persistence]
+    return [soon, soon + (late - soon) * features_of(step).persistence]
 
 
 def _blurred(distance: Array, blur: Amount, jump: bool) -> Array:
@@ -136,11 +137,11 @@ def _stein_terms(features: Features, move: Move, horizon: float, shocks: Shocks)
         shocks[1].append(term)
 
 
-def _hidden_terms(stage: Stage, weight: Amount, split: _Split | None, shocks: Shocks) -> None:
-    move = stage.move
+def _hidden_terms(step: Step, weight: Amount, split: _Split | None, shocks: Shocks) -> None:
+    move = step.move
     if split:
         shocks[1] += [weight * split.own, weight * (split.own**2 - split.sd**2)]
-    for row in range(stage.problem.dynamics.assets, len(move.normal)):
+    for row in range(step.problem.dynamics.assets, len(move.normal)):
         if split:
             z = (move.state[row] - move.mean[row]) / np.maximum(move.sd[row], 1e-100)
             cross = z * split.own
@@ -151,19 +152,19 @@ def _hidden_terms(stage: Stage, weight: Amount, split: _Split | None, shocks: Sh
         shocks[1] += [weight * cross, weight * (z * z - 1)]
 
 
-def raw_terms(stage: Stage, unit: float, edge: Array | None) -> tuple[Shocks, list[Array]]:
+def raw_terms(step: Step, unit: float, edge: Array | None) -> tuple[Shocks, list[Array]]:
     """The terms, and some functions of the past that the continuation value resembles.
 
     `unit` is a typical step's gain, and `edge` places the next exercise boundary.
     """
-    features, move = features_of(stage), stage.move
+    features, move = features_of(step), step.move
     shocks: Shocks = [[] for _ in range(_DEPTHS)]
     shapes: list[Array] = []
-    horizons, (main, *others) = _horizons(stage), features.ridges
+    horizons, (main, *others) = _horizons(step), features.ridges
     split = _Split(move, move.conditional) if move.conditional else None
     _ridge_terms(main, horizons, unit, split, shocks, shapes)
     if edge is not None:
-        level = edge @ edge_predictors(stage)
+        level = edge @ edge_predictors(step)
         mean = _blurred(level, math.sqrt(horizons[0] + 1), False)
         after = (
             split.after(level, horizons[0], False)
@@ -172,7 +173,7 @@ def raw_terms(stage: Stage, unit: float, edge: Array | None) -> tuple[Shocks, li
         )
         shocks[1].append(main.weight * (after - mean))
         shapes.append(main.weight * (mean - np.maximum(-level, 0.0)))
-    if stage.index == 0:  # from a single state a term costs one coefficient, so take more
+    if step.index == 0:  # from a single state a term costs one coefficient, so take more
         for knot in _OPENING_KNOTS:
             level = np.full(len(main.normal), knot)
             after = split.after(level, 0.0, False) if split else np.maximum(main.normal - knot, 0.0)
@@ -181,6 +182,6 @@ def raw_terms(stage: Stage, unit: float, edge: Array | None) -> tuple[Shocks, li
         _ridge_terms(ridge, horizons, unit, None, shocks, shapes)
     if features.smoothed:
         _stein_terms(features, move, horizons[1] if horizons[1] > horizons[0] + 1 else 0.0, shocks)
-    _hidden_terms(stage, main.weight, split, shocks)
-    shapes += [value for value in (stage.holder, stage.issuer) if value is not None]
+    _hidden_terms(step, main.weight, split, shocks)
+    shapes += [value for value in (step.holder, step.issuer) if value is not None]
     return shocks, shapes

@@ -8,22 +8,19 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.codec import record
+from engine.grids.problem import Problem, Step
+from engine.interfaces.contract import Snapshot
 from engine.methods import policies
-from engine.methods.bases import TextbookBasis
-from engine.methods.mars import fit_mars
-from engine.methods.ridge import AdaptedBasis, RidgeHedge, fit_edge, fit_ridge
-from engine.methods.shocks import features_of
-from engine.methods.strategy import Hedge, Pulse, Rule, Strategy, decide, ending
-from engine.problem import Problem, Stage
-from engine.products.base import Snapshot
+from engine.methods.adapted_basis import AdaptedBasis
+from engine.methods.bases import MOST_FUNCTIONS, TextbookBasis
+from engine.methods.strategy import Checkpoint, Increment, Rule, Strategy, decide, ending
 
 
 @record
 @dataclass(frozen=True)
-class Recipe:
-    """What to fit."""
+class PolicySpec:
+    """The exercise policy to fit."""
 
-    martingale: str = "none"  # or "spline", "ridge", "mars", "lda_mars"
     policy: str = "none"  # or "lsm", "tvr", "threshold"
     family: str = "auto"
     degree: int | None = None
@@ -31,23 +28,37 @@ class Recipe:
     in_the_money_only: bool = True
 
 
+class Learner:
+    """Fits a martingale one step at a time, from the last. This one fits nothing itself.
+
+    Each sequence that it is given has one entry for each block of paths.
+    """
+
+    def __init__(self, given: Strategy | None = None) -> None:
+        """`given` has a martingale that was fitted without paths."""
+        self._given = given
+
+    def fit(
+        self, steps: Sequence[Step], targets: Sequence[Array], weights: Sequence[Array]
+    ) -> Increment | None:
+        """The increment for a step, from the discounted values at its end."""
+        return self._given.increments[steps[0].index] if self._given else None
+
+    def regression(self) -> policies.RegressionRule | None:
+        """The continuation value that the last `fit` regressed, if a policy can start from it."""
+        return None
+
+    def decided(
+        self, steps: Sequence[Step], continuations: Sequence[Array], weights: Sequence[Array]
+    ) -> None:
+        """Told of the policy at the start of the step that was last fitted."""
+
+
 def bytes_a_path(problem: Problem, steps: int) -> int:
     """The memory that one training path takes: its history, and its regressors at one date."""
     rows = len(problem.dynamics.initial)
     history = 4 * (rows + problem.factors + 1) + 8 * len(problem.contract.memory)
     return steps * history + 64 * rows + 1_600
-
-
-def explored(problem: Problem) -> Array:
-    """How far paths take each asset with the others held still: a policy is known no further."""
-    assets, contract = problem.dynamics.assets, problem.contract
-    decides = contract.holder_decides or contract.issuer_decides
-    if assets == 1 or contract.direction is not None or problem.certain or not decides:
-        return np.full(assets, np.inf)
-    _, sds, loadings = problem.outline
-    covariance = ((sds.T @ sds) * (loadings @ loadings.T))[:assets, :assets]
-    ridge = 1e-12 * np.trace(covariance) * np.eye(assets)
-    return np.asarray(np.diag(np.linalg.inv(covariance + ridge)) ** -0.5)
 
 
 class _Block:
@@ -62,13 +73,11 @@ class _Block:
         now, weight = problem.opening(paths), np.ones(paths, np.float32)
         for k in range(problem.steps):
             self.history.append(((now.state - self.origin).astype(np.float32), now.memory, weight))
-            stage = problem.advance(k, now, self.draws[k] + self._shift(k))
-            now = stage.then
+            step = problem.advance(k, now, self.draws[k] + self._shift(k))
+            now = step.then
             # A path that has just been knocked out is in a state that no live contract sees.
-            weight = np.broadcast_to(np.asarray(stage.survival) > 0, paths).astype(np.float32)
+            weight = np.broadcast_to(np.asarray(step.survival) > 0, paths).astype(np.float32)
         self.values = problem.contract.settle(now)
-        # Of the next decision: how near each path is to its boundary, and the shocks until then.
-        self.near, self.shocks = np.zeros((2, paths))
 
     def _shift(self, k: int) -> Array:
         if self.shifts is None:
@@ -76,7 +85,7 @@ class _Block:
         turns = np.arange(self.draws.shape[2]) % len(self.shifts)
         return np.ascontiguousarray(self.shifts[turns, k].T)
 
-    def stage(self, k: int) -> tuple[Stage, Array]:
+    def step(self, k: int) -> tuple[Step, Array]:
         """Step k, which must be the last one left, and which of its paths count."""
         state, memory, weight = self.history.pop()
         now = Snapshot(self.problem.dates[k], state + self.origin, memory)
@@ -91,107 +100,84 @@ class _Block:
         return np.asarray(fitted + ratio * (target - fitted))
 
 
-def _nearness(stage: Stage, continuation: Array) -> Array:
-    """One on the few paths for which stopping and waiting are nearest in value."""
-    value = stage.holder if stage.holder is not None else stage.issuer
-    assert value is not None
-    advantage = np.where(
-        value > 0, (value - continuation) * (1 if value is stage.holder else -1), -np.inf
-    )
-    count = min(int(np.count_nonzero(advantage > 0)) // 4, len(value) // 32)
-    if count < 2:
-        return np.zeros(len(value))
-    return np.asarray(
-        abs(advantage) < np.partition(abs(advantage), 2 * count)[2 * count], dtype=float
-    )
-
-
 def _fit_rule(
-    recipe: Recipe,
+    spec: PolicySpec,
     size: int,
-    hedge: Hedge | None,
-    stages: Sequence[Stage],
+    ready: policies.RegressionRule | None,
+    steps: Sequence[Step],
     targets: Sequence[Array],
     weights: Sequence[Array],
 ) -> Rule:
-    if recipe.policy == "threshold":
-        return policies.fit_threshold(stages, targets, weights)
-    if recipe.in_the_money_only:
-        weights = [w * policies.can_stop(stage) for w, stage in zip(weights, stages, strict=True)]
-    rule = None
-    basis: AdaptedBasis | TextbookBasis
-    if recipe.family != "auto":
-        assert recipe.degree is not None
-        basis = TextbookBasis.around(
-            stages[0], weights[0], recipe.family, recipe.degree, recipe.payoff
-        )
-    elif isinstance(hedge, RidgeHedge) and recipe.degree is None and recipe.payoff:
-        basis = hedge.basis
-        rule = policies.RegressionRule(basis, hedge.level)
-    else:
-        basis = replace(AdaptedBasis.around(stages[0], weights[0], size), payoff=recipe.payoff)
-        if recipe.degree is not None:
-            basis = replace(basis, degree=recipe.degree, size=1_000)
-    rule = rule or policies.fit_regression(basis, stages, targets, weights)
+    """`size` is that of an adapted basis, and `ready` the regression on one, if it is done."""
+    if spec.policy == "threshold":
+        return policies.fit_threshold(steps, targets, weights)
+    if spec.in_the_money_only:
+        weights = [w * policies.can_stop(step) for w, step in zip(weights, steps, strict=True)]
+    adapted = spec.family == "auto"
+    rule = ready if adapted and spec.degree is None and spec.payoff else None
+    if rule is None:
+        basis = _basis(spec, size, steps[0], weights[0])
+        rule = policies.fit_regression(basis, steps, targets, weights)
     if rule is None:
         return policies.ThresholdRule(None, None)
-    if recipe.family == "auto" and recipe.in_the_money_only:
-        return policies.sharpen(rule, stages, targets, weights)
+    if adapted and spec.in_the_money_only:
+        return policies.sharpen(rule, steps, targets, weights)
     return rule
+
+
+def _basis(spec: PolicySpec, size: int, step: Step, live: Array) -> AdaptedBasis | TextbookBasis:
+    if spec.family != "auto":
+        assert spec.degree is not None
+        return TextbookBasis.around(step, live, spec.family, spec.degree, spec.payoff)
+    basis = replace(AdaptedBasis.around(step, live, size), payoff=spec.payoff)
+    return basis if spec.degree is None else replace(basis, degree=spec.degree, size=MOST_FUNCTIONS)
 
 
 def train(
     problem: Problem,
-    recipe: Recipe,
-    sizes: Sequence[int],
-    blocks: Iterable[Array],
+    spec: PolicySpec,
+    basis_size: int,
+    learner: Learner,
+    draws: Iterable[Array],
     shifts: Array | None,
-    pulse: Pulse,
-    given: Strategy | None = None,
+    checkpoint: Checkpoint,
 ) -> Strategy:
-    """Fit on blocks of draws, with the martingale of `given` if there is one.
+    """Fit on blocks of draws.
 
     The cash flow that is carried backwards has the martingale taken off, which removes most of
-    the noise from every regression. `sizes` is as in `fit_ridge`. The paths take turns at the
-    drifts `shifts`, of shape (components, steps, factors), so that they visit more states.
+    the noise from every regression. The paths take turns at the drifts `shifts`, of shape
+    (components, steps, factors), so that they visit more states.
     """
-    paths = []
-    for draws in blocks:
-        pulse()
-        paths.append(_Block(problem, draws, shifts))
-    hedges: list[Hedge | None] = []
+    blocks = []
+    for each in draws:
+        checkpoint()
+        blocks.append(_Block(problem, each, shifts))
+    increments: list[Increment | None] = []
     rules: list[Rule | None] = []
     for k in reversed(range(problem.steps)):
-        stages, weights = zip(*(block.stage(k) for block in paths), strict=True)
+        steps, weights = zip(*(block.step(k) for block in blocks), strict=True)
         targets = [
-            s.move.discount * (s.cash + s.survival * block.values)
-            for s, block in zip(stages, paths, strict=True)
+            step.move.discount * (step.cash + step.survival * block.values)
+            for step, block in zip(steps, blocks, strict=True)
         ]
-        hedge = given.hedges[k] if given else None
-        if recipe.martingale == "ridge":
-            for stage, block in zip(stages, paths, strict=True):
-                block.shocks = block.shocks + features_of(stage).ridges[0].normal
-            edge = fit_edge(stages, [b.shocks for b in paths], [b.near for b in paths])
-            hedge = fit_ridge(stages, targets, weights, sizes, edge, pulse)
-        elif recipe.martingale in ("mars", "lda_mars"):
-            hedge = fit_mars(stages, targets, weights, recipe.martingale == "lda_mars")
-        for i, (stage, block) in enumerate(zip(stages, paths, strict=True)):
-            pulse()
-            fitted, increment = hedge.evaluate(stage) if hedge else (0.0, 0.0)
-            block.values = targets[i] = block.unshifted(k, targets[i] - increment, fitted)
+        increment = learner.fit(steps, targets, weights)
+        for i, (step, block) in enumerate(zip(steps, blocks, strict=True)):
+            checkpoint()
+            fitted, gain = increment.evaluate(step) if increment else (0.0, 0.0)
+            block.values = targets[i] = block.unshifted(k, targets[i] - gain, fitted)
         rule = None
-        if stages[0].decides:
-            rule = _fit_rule(recipe, sizes[0], hedge, stages, targets, weights)
-            for stage, block, weight in zip(stages, paths, weights, strict=True):
-                continuation = rule.continuation(stage)
-                if recipe.martingale == "ridge":
-                    block.near = weight * _nearness(stage, continuation)
-                    block.shocks = np.zeros(len(weight))
-                ends, paid = ending(stage, *decide(stage, continuation))
-                waiting = np.maximum(continuation, 0.0) if recipe.policy == "tvr" else block.values
-                block.values = np.where(ends, paid, waiting)
-        hedges.append(hedge)
+        if steps[0].decides:
+            rule = _fit_rule(spec, basis_size, learner.regression(), steps, targets, weights)
+            continuations = [rule.continuation(step) for step in steps]
+            learner.decided(steps, continuations, weights)
+            for step, block, continuation in zip(steps, blocks, continuations, strict=True):
+                ends, paid = ending(step, *decide(step, continuation))
+                fitted = np.maximum(continuation, problem.contract.floor)
+                block.values = np.where(
+                    ends, paid, fitted if spec.policy == "tvr" else block.values
+                )
+        increments.append(increment)
         rules.append(rule)
-    values = np.concatenate([block.values for block in paths])
+    values = np.concatenate([block.values for block in blocks])
     error = float(values.std()) / math.sqrt(len(values))
-    return Strategy(hedges[::-1], rules[::-1], float(values.mean()), error)
+    return Strategy(increments[::-1], rules[::-1], float(values.mean()), error)

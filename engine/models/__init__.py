@@ -1,11 +1,24 @@
 """Models: how a state moves and how money is discounted. They know no payoffs."""
 
-from engine.models.black_scholes import BlackScholes
-from engine.models.cir import CIR
-from engine.models.heston import Heston
-from engine.models.hull_white_sv import HullWhiteSV
-from engine.models.local_vol import LocalVol
-from engine.models.merton import Merton
-from engine.models.vasicek import Vasicek
+from collections.abc import Callable
+from typing import Any
 
-AnyModel = BlackScholes | Heston | HullWhiteSV | LocalVol | Merton | Vasicek | CIR
+from engine.interfaces.dynamics import Dynamics
+from engine.models import black_scholes, cir, heston, hull_white_sv, local_vol, merton, vasicek
+from engine.schema.clock import Clock
+from engine.schema.models import AnyModel
+
+DYNAMICS: dict[str, Callable[[Any, Clock, str | None], Dynamics]] = {
+    "black_scholes": black_scholes.resolve,
+    "heston": heston.resolve,
+    "hull_white_sv": hull_white_sv.resolve,
+    "local_vol": local_vol.resolve,
+    "merton": merton.resolve,
+    "vasicek": vasicek.resolve,
+    "cir": cir.resolve,
+}
+
+
+def resolve_model(model: AnyModel, clock: Clock, scheme: str | None) -> Dynamics:
+    """Check the model's fields against each other, and return its dynamics under that scheme."""
+    return DYNAMICS[model.type](model, clock, scheme)

@@ -1,31 +1,16 @@
 """Cox, Ingersoll and Ross's square-root short rate."""
 
 import math
-from typing import ClassVar, Literal
 
 import numpy as np
 
 from engine.arrays import Array
-from engine.models.base import UNIT_CORRELATION, Move, Span
-from engine.models.short_rate import RateDynamics, ShortRateModel
+from engine.interfaces.dynamics import UNIT_CORRELATION, Move, Span
+from engine.interfaces.short_rate import RateDynamics
 from engine.models.square_root import decay_time, square_root_step
 from engine.schema.clock import Clock
 from engine.schema.errors import refuse
-
-
-class CIR(ShortRateModel):
-    """dr = kappa (theta - r) dt + sigma sqrt(r) dW."""
-
-    schemes: ClassVar[tuple[str, ...]] = ("qe",)
-
-    type: Literal["cir"]
-
-    def resolve(self, clock: Clock, scheme: str | None) -> "SquareRootRate":
-        """See `Model.resolve`."""
-        for name in ("r0", "theta"):
-            if getattr(self, name) < 0:
-                raise refuse(f"/model/{name}", "The CIR model has no negative rates")
-        return SquareRootRate(self, clock)
+from engine.schema.models.cir import CIR
 
 
 class SquareRootRate(RateDynamics):
@@ -40,7 +25,7 @@ class SquareRootRate(RateDynamics):
         return max(2.0, 1.5 * self.model.kappa)
 
     def affine(self, term: float) -> tuple[float, float]:
-        """See `RateDynamics.affine`. This form holds as sigma or kappa goes to zero."""
+        """This form holds as sigma or kappa goes to zero."""
         kappa, sigma = self.model.kappa, self.model.sigma
         gamma = math.hypot(kappa, math.sqrt(2) * sigma)
         if gamma == 0:
@@ -52,7 +37,6 @@ class SquareRootRate(RateDynamics):
         return level * (time * stretch - term), time / (1 - x)
 
     def step(self, state: Array, span: Span, draws: Array) -> Move:
-        """See `Dynamics.step`."""
         model, dt = self.model, span.length
         rate = np.maximum(state[0], 0.0)
         moved, mean, sd, _ = square_root_step(
@@ -63,3 +47,11 @@ class SquareRootRate(RateDynamics):
         discount = bond * np.exp(-shared * (draws[0] + shared / 2))
         moved, mean = moved[None], (mean - sd * shared)[None]
         return Move(moved, mean, sd[None], draws + shared, UNIT_CORRELATION, bond, discount)
+
+
+def resolve(model: CIR, clock: Clock, scheme: str | None) -> SquareRootRate:
+    """The dynamics, under the only scheme."""
+    for name in ("r0", "theta"):
+        if getattr(model, name) < 0:
+            raise refuse(f"/model/{name}", "The CIR model has no negative rates")
+    return SquareRootRate(model, clock)

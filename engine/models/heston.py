@@ -1,48 +1,18 @@
 """Heston's stochastic volatility."""
 
 import math
-from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
 
 from engine.arrays import Array
-from engine.models.base import Conditional, Move, Span
-from engine.models.equity import EquityDynamics, OneAssetModel, two_factor_normals
+from engine.interfaces.dynamics import Conditional, Move, Span
+from engine.interfaces.equity import EquityDynamics, two_factor_normals
 from engine.models.square_root import square_root_step
 from engine.schema.clock import Clock
 from engine.schema.errors import refuse
-from engine.schema.fields import MAX_VOLATILITY, Correlation, Number, Reversion, Variance
+from engine.schema.models.heston import Heston
 
 _SMALLEST_VOL_OF_VOL = 1e-6  # QE divides by it; this is as good as zero
-
-
-class Heston(OneAssetModel):
-    """dv = kappa (theta - v) dt + vol_of_vol sqrt(v) dW, where v is the spot's variance."""
-
-    schemes: ClassVar[tuple[str, ...]] = ("qe", "log_euler")
-
-    type: Literal["heston"]
-    v0: Variance = Field(description="The variance now.")
-    theta: Variance = Field(description="The long-run variance.")
-    kappa: Reversion = Field(description="The speed of mean reversion.")
-    vol_of_vol: Annotated[Number, Field(ge=0, le=2 * MAX_VOLATILITY)] = Field(
-        description="The volatility of the variance."
-    )
-    rho: Correlation = Field(description="The correlation of spot and variance.")
-
-    def resolve(self, clock: Clock, scheme: str | None) -> "HestonDynamics":
-        """See `Model.resolve`."""
-        if scheme == "qe":
-            return QuadraticExponential(self, clock)
-        if self.v0 == 0 or 2 * self.kappa * self.theta <= self.vol_of_vol**2:
-            detail = "`log_euler` needs v0 > 0 and 2 kappa theta > vol_of_vol^2; use `qe`"
-            raise refuse("/method/scheme", detail)
-        return LogEuler(self, clock)
-
-    def volatility_bump(self, size: float) -> dict[str, Any]:
-        """Moves the root of `v0`; `theta` stays."""
-        return {"v0": (math.sqrt(self.v0) + size) ** 2}
 
 
 class HestonDynamics(EquityDynamics):
@@ -53,7 +23,7 @@ class HestonDynamics(EquityDynamics):
     factor_variances = (1.0, 0.2)
 
     def __init__(self, model: Heston, clock: Clock) -> None:
-        super().__init__(clock, [model.spot], model.rate, [model.dividend_yield], [model.v0])
+        super().__init__(model, clock, [model.v0])
         self.model = model
         self.erratic = 2 * model.kappa * model.theta < model.vol_of_vol**2  # it reaches zero
         self.certain = model.v0 == 0 and model.kappa * model.theta == 0
@@ -69,8 +39,7 @@ class QuadraticExponential(HestonDynamics):
 
     order = 2
 
-    def step(self, state: Array, span: Span, draws: Array) -> Move:
-        """See `Dynamics.step`."""
+    def diffuse(self, state: Array, span: Span, draws: Array) -> Move:
         model, dt, rho = self.model, span.length, self.model.rho
         sigma = max(model.vol_of_vol, _SMALLEST_VOL_OF_VOL)
         bond, growth = self.carry(span)
@@ -105,8 +74,7 @@ class QuadraticExponential(HestonDynamics):
 class LogEuler(HestonDynamics):
     """Euler's scheme on the logs of spot and variance, as in Ehrlichman and Henderson (2007)."""
 
-    def step(self, state: Array, span: Span, draws: Array) -> Move:
-        """See `Dynamics.step`."""
+    def diffuse(self, state: Array, span: Span, draws: Array) -> Move:
         model, dt, variance = self.model, span.length, np.maximum(state[1], 1e-12)
         bond, growth = self.carry(span)
         normal, correlation = two_factor_normals(draws, model.rho)
@@ -121,3 +89,13 @@ class LogEuler(HestonDynamics):
         moved = mean + sd * normal
         moved[1] = variance * np.exp(np.clip(drift + spread * normal[1], -3.0, 3.0))
         return Move(moved, mean, sd, normal, correlation, bond, bond)
+
+
+def resolve(model: Heston, clock: Clock, scheme: str | None) -> HestonDynamics:
+    """The dynamics under that scheme."""
+    if scheme == "qe":
+        return QuadraticExponential(model, clock)
+    if model.v0 == 0 or 2 * model.kappa * model.theta <= model.vol_of_vol**2:
+        detail = "`log_euler` needs v0 > 0 and 2 kappa theta > vol_of_vol^2; use `qe`"
+        raise refuse("/method/scheme", detail)
+    return LogEuler(model, clock)

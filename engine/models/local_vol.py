@@ -2,45 +2,15 @@
 
 import math
 from itertools import pairwise
-from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
 
 from engine.arrays import Array
-from engine.models.base import UNIT_CORRELATION, Move, Span
-from engine.models.equity import EquityDynamics, OneAssetModel
+from engine.interfaces.dynamics import UNIT_CORRELATION, Move, Span
+from engine.interfaces.equity import EquityDynamics
 from engine.schema.clock import Clock
 from engine.schema.errors import refuse
-from engine.schema.fields import Price, Spec, Times, Volatility
-
-
-class Surface(Spec):
-    """Local volatilities on a grid: bilinear inside it, flat outside."""
-
-    times: Times = Field(description="Increasing times.")
-    spots: tuple[Price, ...] = Field(min_length=1, description="Increasing spots.")
-    values: tuple[tuple[Volatility, ...], ...] = Field(
-        description="One row for each time, with one volatility for each spot."
-    )
-
-
-class LocalVol(OneAssetModel):
-    """dS / S = (rate - dividend_yield) dt + surface(t, S) dW."""
-
-    schemes: ClassVar[tuple[str, ...]] = ("log_euler",)
-
-    type: Literal["local_vol"]
-    surface: Surface = Field(description="The local volatility.")
-
-    def resolve(self, clock: Clock, scheme: str | None) -> "LocalDiffusion":
-        """See `Model.resolve`."""
-        return LocalDiffusion(self, clock)
-
-    def volatility_bump(self, size: float) -> dict[str, Any]:
-        """Moves the whole surface."""
-        values = tuple(tuple(value + size for value in row) for row in self.surface.values)
-        return {"surface": self.surface.model_copy(update={"values": values})}
+from engine.schema.models.local_vol import LocalVol
 
 
 class LocalDiffusion(EquityDynamics):
@@ -49,7 +19,7 @@ class LocalDiffusion(EquityDynamics):
     exact = False
 
     def __init__(self, model: LocalVol, clock: Clock) -> None:
-        super().__init__(clock, [model.spot], model.rate, [model.dividend_yield])
+        super().__init__(model, clock)
         surface = model.surface
         self._times = clock.pillars(surface.times, len(surface.values), "/model/surface/times")
         if any(b <= a for a, b in pairwise(surface.spots)):
@@ -67,8 +37,7 @@ class LocalDiffusion(EquityDynamics):
         skew = np.abs(np.diff(self._values) / np.diff(np.log(self._spots))).max(initial=0.0)
         return float(np.clip(32 * skew**2, 8, 128))
 
-    def step(self, state: Array, span: Span, draws: Array) -> Move:
-        """See `Dynamics.step`."""
+    def diffuse(self, state: Array, span: Span, draws: Array) -> Move:
         bond, growth = self.carry(span)
         place = float(np.interp((span.start + span.end) / 2, self._times, range(len(self._times))))
         below, above = self._values[math.floor(place)], self._values[math.ceil(place)]
@@ -76,3 +45,8 @@ class LocalDiffusion(EquityDynamics):
         sd = np.interp(np.exp(state), self._spots, row * math.sqrt(span.length))
         mean = state + growth - sd * sd / 2
         return Move(mean + sd * draws, mean, sd, draws, UNIT_CORRELATION, bond, bond)
+
+
+def resolve(model: LocalVol, clock: Clock, scheme: str | None) -> LocalDiffusion:
+    """The dynamics, under the only scheme."""
+    return LocalDiffusion(model, clock)

@@ -1,41 +1,17 @@
 """Merton's (1976) jump-diffusion, stepped exactly."""
 
 import math
-from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
 from scipy import special
 
 from engine.arrays import Array
-from engine.models.base import UNIT_CORRELATION, Conditional, Move, Span
-from engine.models.equity import EquityDynamics, OneAssetModel
+from engine.interfaces.dynamics import UNIT_CORRELATION, Conditional, Move, Span
+from engine.interfaces.equity import EquityDynamics
 from engine.schema.clock import Clock
-from engine.schema.fields import Number, Volatility
+from engine.schema.models.merton import Merton
 
 _NEGLIGIBLE = 1e-14  # the chance of a count of jumps, and its share of the forward
-
-
-class Merton(OneAssetModel):
-    """Geometric Brownian motion with lognormal jumps at Poisson times."""
-
-    type: Literal["merton"]
-    volatility: Volatility = Field(description="The volatility between jumps.")
-    jump_intensity: Annotated[Number, Field(ge=0, le=50)] = Field(description="Jumps a year.")
-    jump_mean: Annotated[Number, Field(ge=-5, le=1)] = Field(
-        description="The mean of the log of the factor by which the spot jumps."
-    )
-    jump_volatility: Annotated[Number, Field(ge=0, le=1)] = Field(
-        description="The standard deviation of that log."
-    )
-
-    def resolve(self, clock: Clock, scheme: str | None) -> "JumpDiffusion":
-        """See `Model.resolve`."""
-        return JumpDiffusion(self, clock)
-
-    def volatility_bump(self, size: float) -> dict[str, Any]:
-        """Moves the volatility between jumps."""
-        return {"volatility": self.volatility + size}
 
 
 class JumpDiffusion(EquityDynamics):
@@ -45,7 +21,7 @@ class JumpDiffusion(EquityDynamics):
     factor_variances = (1.0, 0.5)
 
     def __init__(self, model: Merton, clock: Clock) -> None:
-        super().__init__(clock, [model.spot], model.rate, [model.dividend_yield])
+        super().__init__(model, clock)
         self.model = model
         self._log_factor = model.jump_mean + model.jump_volatility**2 / 2
         jump_square = model.jump_mean**2 + model.jump_volatility**2
@@ -66,8 +42,7 @@ class JumpDiffusion(EquityDynamics):
         kept = np.maximum(logs, shares) > math.log(_NEGLIGIBLE)
         return counts[kept], special.softmax(logs[kept])
 
-    def step(self, state: Array, span: Span, draws: Array) -> Move:
-        """See `Dynamics.step`."""
+    def diffuse(self, state: Array, span: Span, draws: Array) -> Move:
         model, dt = self.model, span.length
         bond, growth = self.carry(span)
         expected, diffusion = model.jump_intensity * dt, model.volatility * math.sqrt(dt)
@@ -95,3 +70,8 @@ class JumpDiffusion(EquityDynamics):
             mixture,
             diffusion,
         )
+
+
+def resolve(model: Merton, clock: Clock, scheme: str | None) -> JumpDiffusion:
+    """The dynamics. Steps are exact, so there is no scheme to choose."""
+    return JumpDiffusion(model, clock)

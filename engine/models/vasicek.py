@@ -1,25 +1,15 @@
 """Vasicek's Gaussian short rate."""
 
 import math
-from typing import Literal
 
 import numpy as np
 
 from engine.arrays import Array
-from engine.models.base import UNIT_CORRELATION, Move, Span
-from engine.models.short_rate import RateDynamics, ShortRateModel
+from engine.interfaces.dynamics import UNIT_CORRELATION, Move, Span
+from engine.interfaces.short_rate import RateDynamics
 from engine.models.square_root import decay_time
 from engine.schema.clock import Clock
-
-
-class Vasicek(ShortRateModel):
-    """dr = kappa (theta - r) dt + sigma dW."""
-
-    type: Literal["vasicek"]
-
-    def resolve(self, clock: Clock, scheme: str | None) -> "GaussianRate":
-        """See `Model.resolve`."""
-        return GaussianRate(self, clock)
+from engine.schema.models.vasicek import Vasicek
 
 
 class GaussianRate(RateDynamics):
@@ -36,12 +26,10 @@ class GaussianRate(RateDynamics):
         return self.model.sigma**2 * shape
 
     def affine(self, term: float) -> tuple[float, float]:
-        """See `RateDynamics.affine`."""
         b = decay_time(self.model.kappa, term)
         return self.model.theta * (b - term) + self._integral_variance(term) / 2, b
 
     def step(self, state: Array, span: Span, draws: Array) -> Move:
-        """See `Dynamics.step`."""
         model, dt = self.model, span.length
         sd = model.sigma * math.sqrt(decay_time(2 * model.kappa, dt))
         variance = self._integral_variance(dt)
@@ -54,3 +42,8 @@ class GaussianRate(RateDynamics):
         normal = draws[:1] + shared
         sds = np.full((1, 1), sd)
         return Move(mean + sd * normal, mean, sds, normal, UNIT_CORRELATION, bond, discount)
+
+
+def resolve(model: Vasicek, clock: Clock, scheme: str | None) -> GaussianRate:
+    """The dynamics. Steps are exact, so there is no scheme to choose."""
+    return GaussianRate(model, clock)

@@ -1,1 +1,1 @@
-"""Turning a request into a trade and a plan, or into a refusal."""
+"""Which stages a request needs, and whether it is accepted."""

@@ -1,12 +1,14 @@
 """The checks that decide whether a request is accepted."""
 
-from engine.plan import make_plan
+from engine.greeks.checks import check_greeks
+from engine.risk.horizon import checked_horizon
 from engine.schema.errors import refuse
 from engine.schema.faults import validated
 from engine.schema.limits import Limits
 from engine.schema.request import Request
 from engine.schema.settings import Accuracy
-from engine.trade import Trade
+from engine.trade.plan import make_plan
+from engine.trade.trade import Trade
 
 _DEFAULT_LIMITS = Limits()
 
@@ -15,7 +17,10 @@ def parse_request(data: object, limits: Limits = _DEFAULT_LIMITS) -> Request:
     """Check decoded JSON in full, so that an accepted request can be run."""
     request = validated(data)
     _check_accuracy(request.accuracy, limits)
-    make_plan(Trade(request, limits))
+    trade = Trade(request, limits)
+    if request.risk:
+        checked_horizon(trade, request.risk)
+    check_greeks(trade, make_plan(trade))
     return request
 
 

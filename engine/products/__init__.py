@@ -1,11 +1,25 @@
 """Products: dates, path state, cash flows and who decides. They do not know how paths are made."""
 
-from engine.products.asian import Asian
-from engine.products.barrier import Barrier
-from engine.products.basket import Basket
-from engine.products.bond import Bond
-from engine.products.cap import Cap
-from engine.products.digital import Digital
-from engine.products.vanilla import Vanilla
+from collections.abc import Callable
+from typing import Any
 
-AnyProduct = Vanilla | Digital | Basket | Asian | Barrier | Bond | Cap
+from engine.interfaces.contract import Contract
+from engine.interfaces.dynamics import Dynamics
+from engine.products import asian, barrier, basket, bond, cap, digital, vanilla
+from engine.schema.clock import Clock
+from engine.schema.products import AnyProduct
+
+CONTRACTS: dict[str, Callable[[Any, Clock, Dynamics], Contract]] = {
+    "vanilla": vanilla.resolve,
+    "digital": digital.resolve,
+    "basket": basket.resolve,
+    "asian": asian.resolve,
+    "barrier": barrier.resolve,
+    "bond": bond.resolve,
+    "cap": cap.resolve,
+}
+
+
+def resolve_product(product: AnyProduct, clock: Clock, dynamics: Dynamics) -> Contract:
+    """Check the product's fields against each other and the model, and return its contract."""
+    return CONTRACTS[product.type](product, clock, dynamics)

@@ -4,55 +4,16 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
 
 from engine.arrays import Amount, Array
-from engine.models.base import Dynamics, Move
-from engine.products.base import Date, Event, Snapshot
-from engine.products.features import Features, Ridge, Twin, distance
-from engine.products.option import OptionTerms, SpotOption
+from engine.interfaces.contract import Date, Event, Snapshot
+from engine.interfaces.dynamics import Dynamics, Move
+from engine.interfaces.features import Features, Proxy, Ridge, distance
+from engine.products.option import SpotOption
 from engine.schema.clock import Clock
-from engine.schema.errors import refuse
-from engine.schema.fields import NUMBER, TEXT, Money, Price, Schedule, by_shape
-
-
-class Asian(OptionTerms):
-    """A call or put on an average, or struck at it. Early exercise uses the average so far."""
-
-    type: Literal["asian"]
-    strike: Annotated[
-        Annotated[Money, NUMBER] | Annotated[Literal["average"], TEXT],
-        by_shape('a number or "average"', "<number>", "<text>"),
-    ] = Field(description='The strike, or "average" for an option on the spot struck at it.')
-    fixings: Schedule = Field(description="The fixing dates; they may end before maturity.")
-    average: Literal["arithmetic", "geometric"] = Field(
-        default="arithmetic", description="The kind of mean."
-    )
-    past_fixings: tuple[Price, ...] = Field(
-        default=(),
-        description="Values already fixed. If `fixings` lists past dates, one for each of them.",
-    )
-
-    def resolve(self, clock: Clock, dynamics: Dynamics) -> "AverageOption":
-        """See `Product.resolve`."""
-        return AverageOption(self, clock, dynamics)
-
-    def future_fixings(self, clock: Clock, maturity: float) -> list[float]:
-        """The dates whose value is not in `past_fixings`."""
-        times = clock.schedule(self.fixings, maturity, "/product/fixings")
-        clock.limit(len(self.past_fixings), "/product/past_fixings")
-        if not times and not self.past_fixings:
-            raise refuse("/product/fixings", "An Asian needs at least one fixing")
-        past, known = bisect_left(times, 0.0), len(self.past_fixings)
-        if past == 0:
-            return times
-        if known not in (past, bisect_right(times, 0.0)):  # today's may be given too
-            detail = f"{past} fixing dates are in the past, but {known} values are given"
-            raise refuse("/product/past_fixings", detail)
-        return times[known:]
+from engine.schema.products.asian import Asian
 
 
 class AverageOption(SpotOption):
@@ -133,7 +94,7 @@ class AverageOption(SpotOption):
             ((1 - share) * np.log(self._so_far(now)) + share * move.mean[0], share * move.sd[0])
         ]
 
-    def twins(self) -> Sequence[Twin]:
+    def proxies(self) -> Sequence[Proxy]:
         """The geometric Asian of Kemna and Vorst."""
         if not self._fixings:
             return ()
@@ -144,7 +105,7 @@ class AverageOption(SpotOption):
             logs[self.maturity] = logs.get(self.maturity, 0.0) + 1
             offset, strike = -offset, 1.0
         weights = {time: np.full((1, 1), weight) for time, weight in logs.items()}
-        return [Twin(weights, strike, self.sign, offset, geometric=True)]
+        return [Proxy(weights, strike, self.sign, offset, geometric=True)]
 
     def linear_part(self) -> Mapping[float, Array]:
         """The arithmetic average, or the spot less it."""
@@ -153,3 +114,8 @@ class AverageOption(SpotOption):
         if self._floating:
             weights[self.maturity] = weights.get(self.maturity, np.zeros(1)) + 1
         return weights
+
+
+def resolve(terms: Asian, clock: Clock, dynamics: Dynamics) -> AverageOption:
+    """The option."""
+    return AverageOption(terms, clock, dynamics)

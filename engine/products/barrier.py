@@ -1,54 +1,19 @@
 """Knock-out and knock-in options."""
 
 import math
-from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
 
 from engine.arrays import Amount, Array
-from engine.models.base import Dynamics, Move
-from engine.products.base import Contract, Date, Event, Snapshot, Watch
-from engine.products.features import Features, first_row
-from engine.products.option import SpotOption, StruckOption
+from engine.interfaces.contract import Contract, Date, Event, Snapshot, Watch
+from engine.interfaces.coordinates import FIRST_ROW
+from engine.interfaces.dynamics import Dynamics, Move
+from engine.interfaces.features import Features, along
+from engine.products.option import SpotOption
 from engine.products.settled import Settled
 from engine.schema.clock import Clock
 from engine.schema.errors import refuse
-from engine.schema.fields import LIST, NUMBER, TEXT, Count, Flag, Money, Price, Times, by_shape
-
-
-class Barrier(StruckOption):
-    """A call or put that ends, or begins, when the spot reaches a level."""
-
-    type: Literal["barrier"]
-    level: Price = Field(description="The barrier; touching it counts.")
-    direction: Literal["up", "down"] = Field(description="The side from which it is reached.")
-    knock: Literal["out", "in"] = Field(
-        description="Whether reaching it ends or begins the option. A knock-out comes before "
-        "exercise on the same date."
-    )
-    monitoring: Annotated[
-        Annotated[Literal["continuous"], TEXT] | Annotated[Count, NUMBER] | Annotated[Times, LIST],
-        by_shape('"continuous", a count or a list of times', "<text>", "<number>", "<list>"),
-    ] = Field(description="When the barrier is watched.")
-    rebate: Money = Field(
-        default=0.0, description="Paid on knock-out, or at maturity if never knocked in."
-    )
-    already_hit: Flag = Field(
-        default=False,
-        description="Whether the barrier was reached in the past. A knock-out's rebate then "
-        "counts as paid.",
-    )
-
-    def resolve(self, clock: Clock, dynamics: Dynamics) -> Contract:
-        """See `Product.resolve`."""
-        option = (KnockOut if self.knock == "out" else KnockIn)(self, clock, dynamics)
-        if not (self.already_hit or option.hit_now):
-            return option
-        clock.warn("barrier_already_hit", f"The option is already knocked {self.knock}.")
-        if self.knock == "in":
-            return SpotOption(self, self.strike, clock, dynamics)
-        return Settled(option, 0.0 if self.already_hit else self.rebate)
+from engine.schema.products.barrier import Barrier
 
 
 class BarrierOption(SpotOption):
@@ -82,8 +47,7 @@ class BarrierOption(SpotOption):
         return touched
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
-        """See `Contract.features`."""
-        return first_row(now.state, move, now.spots[0], self.landmarks, [self.level])
+        return along(FIRST_ROW, now.state, move, now.spots[0], self.landmarks, [self.level])
 
 
 class KnockOut(BarrierOption):
@@ -96,12 +60,11 @@ class KnockOut(BarrierOption):
         if exercisable and not dynamics.continuous:
             detail = "Under jumps, American exercise at a watched barrier needs a schedule"
             raise refuse("/product/monitoring", detail)
-        self.eves = [time for time in self._watched if time > self._opens]
+        self.split_dates = [time for time in self._watched if time > self._opens]
         # A rebate is paid at the end of the step in which it falls due.
         self.anytime = self.anytime or (self.watch is not None and self.rebate > 0)
 
     def arrive(self, now: Snapshot, touched: Amount) -> Event:
-        """See `Contract.arrive`."""
         hit = self.hit(now, touched)
         # An American holder who watches the spot exercises an instant before the barrier.
         escapes = self.watch is not None and self.escapes(now.date)
@@ -124,7 +87,6 @@ class KnockIn(BarrierOption):
             self.watch, self.continuous = self.watch._replace(sampled=True), False
 
     def arrive(self, now: Snapshot, touched: Amount) -> Event:
-        """See `Contract.arrive`."""
         return Event(now.memory + (1 - now.memory) * self.hit(now, touched))
 
     def settle(self, now: Snapshot) -> Array:
@@ -135,7 +97,17 @@ class KnockIn(BarrierOption):
         return np.asarray(value)
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
-        """See `Contract.features`."""
         features = super().features(now, move, then)
         features.regime = now.memory[0]
         return features
+
+
+def resolve(terms: Barrier, clock: Clock, dynamics: Dynamics) -> Contract:
+    """The option, or what it has become if the barrier was hit already."""
+    option = (KnockOut if terms.knock == "out" else KnockIn)(terms, clock, dynamics)
+    if not (terms.already_hit or option.hit_now):
+        return option
+    clock.warn("barrier_already_hit", f"The option is already knocked {terms.knock}.")
+    if terms.knock == "in":
+        return SpotOption(terms, terms.strike, clock, dynamics)
+    return Settled(option, 0.0 if terms.already_hit else terms.rebate)

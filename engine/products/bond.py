@@ -4,53 +4,19 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 from copy import copy
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
-from pydantic import Field
 
 from engine.arrays import Amount, Array
-from engine.models.base import Dynamics, Move
-from engine.models.short_rate import RateDynamics
-from engine.products.base import Contract, Date, Event, Flows, Product, Snapshot
-from engine.products.features import Features, first_row
+from engine.interfaces.contract import Contract, Date, Event, Flows, Snapshot
+from engine.interfaces.coordinates import FIRST_ROW
+from engine.interfaces.dynamics import Dynamics, Move
+from engine.interfaces.features import Features, along
+from engine.interfaces.short_rate import RateDynamics
 from engine.schema.clock import Clock
 from engine.schema.errors import refuse
-from engine.schema.fields import Payment, Price, Spec, Time
-
-
-class Redemption(Spec):
-    """A chance to end the bond early."""
-
-    notice: Time | None = Field(default=None, description="When it is chosen; `time` by default.")
-    time: Time = Field(description="When the price is paid, with any coupon due by then.")
-    price: Price = Field(description="The redemption price.")
-
-
-class Bond(Product):
-    """A fixed-coupon bond, which the issuer may call and the holder may put. Its price is dirty."""
-
-    type: Literal["bond"]
-    face: Price = Field(description="Repaid at maturity.")
-    maturity: Time = Field(description="When the face is repaid.")
-    coupons: tuple[Payment, ...] = Field(default=(), description="The coupons.")
-    calls: tuple[Redemption, ...] = Field(default=(), description="The issuer's rights.")
-    puts: tuple[Redemption, ...] = Field(
-        default=(), description="The holder's rights. A put wins over a call with the same notice."
-    )
-    redemption_prices: Literal["dirty", "clean"] = Field(
-        default="dirty",
-        description="With `clean`, interest accrued since the last coupon listed (or since now, "
-        "if there is none) is added to each call and put price.",
-    )
-
-    def resolve(self, clock: Clock, dynamics: Dynamics) -> "CouponBond":
-        """See `Product.resolve`."""
-        if not isinstance(dynamics, RateDynamics):
-            raise refuse("/product/type", "A bond needs a model of the short rate")
-        if self.redemption_prices == "clean" and not (self.calls or self.puts):
-            raise refuse("/product/redemption_prices", "The bond has no calls or puts")
-        return CouponBond(self, clock, dynamics)
+from engine.schema.products.bond import Bond, Redemption
 
 
 class CouponBond(Contract):
@@ -87,7 +53,6 @@ class CouponBond(Contract):
         return [(time, amount) for time, amount in self._coupons.items() if start < time <= end]
 
     def aged(self, years: float) -> Self:
-        """See `Contract.aged`."""
         later = copy(self)
         later._age = years
         return later
@@ -149,5 +114,13 @@ class CouponBond(Contract):
         return np.full(now.state.shape[1], max(called, self._puts.get(self.maturity, (0, 0.0))[1]))
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
-        """See `Contract.features`."""
-        return first_row(now.state, move, self.size)
+        return along(FIRST_ROW, now.state, move, self.size)
+
+
+def resolve(terms: Bond, clock: Clock, dynamics: Dynamics) -> CouponBond:
+    """The bond."""
+    if not isinstance(dynamics, RateDynamics):
+        raise refuse("/product/type", "A bond needs a model of the short rate")
+    if terms.redemption_prices == "clean" and not (terms.calls or terms.puts):
+        raise refuse("/product/redemption_prices", "The bond has no calls or puts")
+    return CouponBond(terms, clock, dynamics)

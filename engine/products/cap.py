@@ -2,44 +2,18 @@
 
 import math
 from itertools import pairwise
-from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from engine.arrays import Amount, Array
-from engine.models.base import Dynamics, Move
-from engine.models.short_rate import RateDynamics
-from engine.products.base import Contract, Date, Event, Product, Snapshot
-from engine.products.features import Features, first_row
+from engine.interfaces.contract import Contract, Date, Event, Snapshot
+from engine.interfaces.coordinates import FIRST_ROW
+from engine.interfaces.dynamics import Dynamics, Move
+from engine.interfaces.features import Features, along
+from engine.interfaces.short_rate import RateDynamics
 from engine.schema.clock import Clock
 from engine.schema.errors import refuse
-from engine.schema.fields import Count, Price, Rate, Time
-
-
-class Cap(Product):
-    """A strip of options on a rate, over equal periods."""
-
-    type: Literal["cap"]
-    right: Literal["cap", "floor"] = Field(description="A cap pays above the strike.")
-    notional: Price = Field(description="The notional amount.")
-    strike: Rate = Field(description="The strike rate.")
-    maturity: Time = Field(description="The end of the last period.")
-    periods: Count = Field(description="The number of periods, each of length h.")
-    index: Literal["term", "short_rate"] = Field(
-        default="term",
-        description="`term`: each period but the first pays notional h (simple rate fixed at "
-        "its start - strike)+ at its end. `short_rate`: the end of period i pays notional "
-        "(r_i - strike)+, discounted by exp(-h (r_1 + ... + r_i)).",
-    )
-
-    def resolve(self, clock: Clock, dynamics: Dynamics) -> "Strip":
-        """See `Product.resolve`."""
-        if not isinstance(dynamics, RateDynamics):
-            raise refuse("/product/type", "A cap needs a model of the short rate")
-        if clock.maturity(self.maturity) / self.periods < 1e-9:
-            raise refuse("/product/maturity", "A cap's periods must have some length")
-        return (TermStrip if self.index == "term" else ShortRateStrip)(self, clock, dynamics)
+from engine.schema.products.cap import Cap
 
 
 class Strip(Contract):
@@ -60,8 +34,7 @@ class Strip(Contract):
         return np.zeros(now.state.shape[1])
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
-        """See `Contract.features`."""
-        return first_row(now.state, move, self.terms.notional, self.landmarks)
+        return along(FIRST_ROW, now.state, move, self.terms.notional, self.landmarks)
 
 
 class TermStrip(Strip):
@@ -96,3 +69,12 @@ class ShortRateStrip(Strip):
         discount = np.exp(-self.period * now.state[0])
         payoff = np.maximum(self.sign * (now.state[0] - self.terms.strike), 0.0)
         return Event(now.memory, self.terms.notional * discount * payoff, discount)
+
+
+def resolve(terms: Cap, clock: Clock, dynamics: Dynamics) -> Strip:
+    """The strip of options on that index."""
+    if not isinstance(dynamics, RateDynamics):
+        raise refuse("/product/type", "A cap needs a model of the short rate")
+    if clock.maturity(terms.maturity) / terms.periods < 1e-9:
+        raise refuse("/product/maturity", "A cap's periods must have some length")
+    return (TermStrip if terms.index == "term" else ShortRateStrip)(terms, clock, dynamics)

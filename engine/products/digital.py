@@ -2,43 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from engine.arrays import Amount, Array
-from engine.models.base import Dynamics, Move
-from engine.products.base import Contract, Date, Event, Snapshot, Watch
-from engine.products.features import Features, Twin, first_row
-from engine.products.option import American, SpotOption, StruckOption
+from engine.interfaces.contract import Contract, Date, Event, Snapshot, Watch
+from engine.interfaces.coordinates import FIRST_ROW
+from engine.interfaces.dynamics import Dynamics, Move
+from engine.interfaces.features import Features, Proxy, along
+from engine.products.option import SpotOption
 from engine.products.settled import Settled
 from engine.schema.clock import Clock
 from engine.schema.errors import refuse
-from engine.schema.fields import Money
-
-
-class Digital(StruckOption):
-    """Pays a fixed amount if exercised in the money."""
-
-    type: Literal["digital"]
-    cash: Money = Field(default=1.0, description="The amount paid.")
-
-    def resolve(self, clock: Clock, dynamics: Dynamics) -> Contract:
-        """See `Product.resolve`."""
-        option = CashOrNothing(self, clock, dynamics)
-        if not isinstance(self.exercise, American) or self.strike == 0:
-            return option
-        # A grid of exercise dates misses touches at a rate too slow to extrapolate.
-        if option.times or not option.dynamics.interest.rises:
-            raise refuse(
-                "/product/exercise",
-                "An American digital is priced as a one-touch, which needs exercise to be open "
-                "now and no negative rates; use a Bermudan schedule",
-            )
-        if option.sign * (option.dynamics.spots[0] - self.strike) >= 0:
-            return Settled(option, self.cash)
-        return OneTouch(self, clock, dynamics)
+from engine.schema.products.digital import Digital
+from engine.schema.products.option import American
 
 
 class CashOrNothing(SpotOption):
@@ -57,12 +34,11 @@ class CashOrNothing(SpotOption):
         return np.asarray(self.size * (self.sign * (now.state[0] - level) > 0), dtype=float)
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
-        """See `Contract.features`."""
-        return first_row(now.state, move, self.size, jumps=self.log_strike)
+        return along(FIRST_ROW, now.state, move, self.size, jumps=self.log_strike)
 
-    def twins(self) -> Sequence[Twin]:
+    def proxies(self) -> Sequence[Proxy]:
         """The European digital."""
-        return [replace(twin, digital=True) for twin in super().twins()]
+        return [replace(proxy, digital=True) for proxy in super().proxies()]
 
     def linear_part(self) -> Mapping[float, Array]:
         """None: a digital call and put sum to a bond."""
@@ -83,3 +59,20 @@ class OneTouch(CashOrNothing):
     def holder(self, now: Snapshot) -> Array | None:
         """Nothing is left to decide."""
         return None
+
+
+def resolve(terms: Digital, clock: Clock, dynamics: Dynamics) -> Contract:
+    """The digital; with American exercise, a one-touch."""
+    option = CashOrNothing(terms, clock, dynamics)
+    if not isinstance(terms.exercise, American) or terms.strike == 0:
+        return option
+    # A grid of exercise dates misses touches at a rate too slow to extrapolate.
+    if option.times or not option.dynamics.interest.rises:
+        raise refuse(
+            "/product/exercise",
+            "An American digital is priced as a one-touch, which needs exercise to be open "
+            "now and no negative rates; use a Bermudan schedule",
+        )
+    if option.sign * (option.dynamics.spots[0] - terms.strike) >= 0:
+        return Settled(option, terms.cash)
+    return OneTouch(terms, clock, dynamics)

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.arrays import Array
-from engine.models.base import Dynamics, Move, Span
-from engine.products.base import Date, Snapshot
-from engine.products.features import Features, Ridge, Slope, Twin, distance, first_row
-from engine.products.option import Option, OptionTerms
+from engine.interfaces.contract import Date, Snapshot
+from engine.interfaces.coordinates import FIRST_ROW, Leader
+from engine.interfaces.dynamics import Dynamics, Move, Span
+from engine.interfaces.features import Features, Proxy, Ridge, Slope, along, distance
+from engine.products.option import Option
 from engine.schema.clock import Clock
+from engine.schema.products.option import OptionTerms
 
 _RANKS = 3  # leaders that are followed one by one; the rest count through sums
 
@@ -25,27 +27,30 @@ class ExtremeOption(Option):
         self._side = 1.0 if highest else -1.0
         self._assets = dynamics.assets
         start, rest = dynamics.initial[:, None], np.zeros((len(dynamics.factor_variances), 1))
-        move = dynamics.step(start, Span(0.0, 1.0), rest) if self._assets > 1 else None
-        self._unlike = move is not None and max(np.ptp(move.sd), np.ptp(move.mean - start)) > 1e-12
+        self._leader = Leader(np.zeros(self._assets), highest)
+        self._unlike = False
+        if self._assets > 1:
+            move = dynamics.step(start, Span(0.0, 1.0), rest)
+            risks, drifts = move.sd[: self._assets], (move.mean - start)[: self._assets]
+            self._unlike = bool(max(np.ptp(risks), np.ptp(drifts)) > 1e-12)
 
     def underlying(self, now: Snapshot) -> Array:
         """The leader's spot."""
-        logs = now.state[: self._assets]
-        return np.asarray(np.exp(logs.max(axis=0) if self._side > 0 else logs.min(axis=0)))
+        return np.asarray(np.exp(self._leader.of(now.state)))
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         """Rank the assets before the step; the value bends where two of them tie."""
         from engine.kernels.basis import leaders
 
         if self._assets == 1:
-            return first_row(now.state, move, now.spots[0], self.log_strike)
+            return along(FIRST_ROW, now.state, move, now.spots[0], self.log_strike)
         side, paths = self._side, now.state.shape[1]
-        scores = side * now.state
+        scores, sds = side * now.state[: self._assets], move.sd[: self._assets]
         order = leaders(scores, min(_RANKS, self._assets))
         flat = order * paths + np.arange(paths)
         ranked, mean, normal = (rows.take(flat) for rows in (scores, move.mean, move.normal))
-        sd = move.sd[:, 0].take(order)
-        step = max(float(np.sqrt(np.mean(move.sd**2))), 1e-9)
+        sd = sds.take(order if sds.shape[1] == 1 else flat)
+        step = max(float(np.sqrt(np.mean(sds**2))), 1e-9)
         steps_left = (self.maturity - now.date.time) / max(then.time - now.date.time, 1e-12)
         reach = 1.5 * step * max(steps_left, 1.0) ** 0.25  # a lead that still matters
         rivalry = np.exp((scores - ranked[0]) / reach)
@@ -68,7 +73,7 @@ class ExtremeOption(Option):
             return Ridge(normal[i], weight * sd[i], kinks if i < 2 else (), rank=i)
 
         def tie(i: int, j: int, weight: Array, rank: int) -> Ridge:
-            rho = move.correlation.take(order[i] * self._assets + order[j])
+            rho = move.correlation.take(order[i] * len(move.correlation) + order[j])
             variance = sd[i] ** 2 + sd[j] ** 2 - 2 * rho * sd[i] * sd[j]
             risky = variance > 1e-12 * step**2
             gap_sd = np.sqrt(np.where(risky, variance, step**2))
@@ -84,6 +89,7 @@ class ExtremeOption(Option):
         """The slope of a soft maximum, in which the strike competes if it can win."""
         inverse = self._side / (0.75 * step * math.sqrt(blur))
         scores = state * inverse
+        scores[self._assets :] = -np.inf  # hidden factors do not compete
         top = scores.max(axis=0)
         floor = np.full(1, -np.inf)
         if self._side == self.sign and self.strike > 0:
@@ -97,10 +103,10 @@ class ExtremeOption(Option):
         gradient = level * shares
         return Slope(gradient, inverse * gradient, (1 - inverse) * level, shares)
 
-    def twins(self) -> Sequence[Twin]:
+    def proxies(self) -> Sequence[Proxy]:
         """The option on the geometric mean, and one vanilla for each asset."""
         mean = np.full((1, self._assets), 1 / self._assets)
         return [
-            Twin({self.maturity: mean}, self.strike, self.sign, geometric=True),
-            Twin({self.maturity: np.eye(self._assets)}, self.strike, self.sign),
+            Proxy({self.maturity: mean}, self.strike, self.sign, geometric=True),
+            Proxy({self.maturity: np.eye(self._assets)}, self.strike, self.sign),
         ]

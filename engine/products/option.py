@@ -3,57 +3,18 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from engine.arrays import Array
-from engine.models.base import Dynamics, Move
-from engine.models.equity import EquityDynamics
-from engine.products.base import Contract, Date, Product, Snapshot
-from engine.products.features import Features, Twin, first_row
+from engine.interfaces.contract import Contract, Date, Snapshot
+from engine.interfaces.coordinates import FIRST_ROW
+from engine.interfaces.dynamics import Dynamics, Move
+from engine.interfaces.equity import EquityDynamics
+from engine.interfaces.features import Features, Proxy, along
 from engine.schema.clock import Clock
 from engine.schema.errors import refuse
-from engine.schema.fields import Money, Schedule, Spec, Time
-
-
-class European(Spec):
-    """Exercise at maturity only."""
-
-    style: Literal["european"]
-
-
-class Bermudan(Spec):
-    """Exercise on a schedule, and at maturity."""
-
-    style: Literal["bermudan"]
-    dates: Schedule = Field(description="The exercise dates. Maturity is always one of them.")
-
-
-class American(Spec):
-    """Exercise at any time."""
-
-    style: Literal["american"]
-    start: Time | None = Field(default=None, description="When exercise opens; now by default.")
-
-
-class OptionTerms(Product):
-    """The fields of every option but the strike."""
-
-    right: Literal["call", "put"] = Field(description="A call pays above the strike, a put below.")
-    maturity: Time = Field(description="The expiry.")
-    exercise: European | Bermudan | American = Field(
-        default=European(style="european"),
-        discriminator="style",
-        description="When the holder may exercise.",
-    )
-
-
-class StruckOption(OptionTerms):
-    """An option with a fixed strike."""
-
-    strike: Money = Field(description="The strike.")
+from engine.schema.products.option import American, Bermudan, European, OptionTerms
 
 
 class Option(Contract):
@@ -104,11 +65,9 @@ class Option(Contract):
         return underlying - self.strike if self.sign > 0 else self.strike - underlying
 
     def settle(self, now: Snapshot) -> Array:
-        """See `Contract.settle`."""
         return np.maximum(self.excess(now), 0.0)
 
     def holder(self, now: Snapshot) -> Array | None:
-        """See `Contract.holder`."""
         date = now.date
         if (date.regular and date.time in self._dates) or self.american_at(date):
             return self.settle(now)
@@ -131,12 +90,11 @@ class SpotOption(Option):
         return np.asarray(now.spots[0])
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
-        """See `Contract.features`."""
-        return first_row(now.state, move, now.spots[0], self.log_strike)
+        return along(FIRST_ROW, now.state, move, now.spots[0], self.log_strike)
 
-    def twins(self) -> Sequence[Twin]:
+    def proxies(self) -> Sequence[Proxy]:
         """The European vanilla."""
-        return [Twin({self.maturity: np.ones((1, 1))}, self.strike, self.sign)]
+        return [Proxy({self.maturity: np.ones((1, 1))}, self.strike, self.sign)]
 
     def linear_part(self) -> Mapping[float, Array]:
         """The spot at maturity."""

@@ -3,9 +3,10 @@
 import numpy as np
 
 from engine.arrays import Array
-from engine.models.base import Move
-from engine.products.base import Contract, Date, Snapshot
-from engine.products.features import Features, first_row
+from engine.interfaces.contract import Contract, Date, Snapshot
+from engine.interfaces.coordinates import FIRST_ROW
+from engine.interfaces.dynamics import Move
+from engine.interfaces.features import Features, along
 
 
 class Settled(Contract):
@@ -17,9 +18,7 @@ class Settled(Contract):
         self.size = amount
 
     def settle(self, now: Snapshot) -> Array:
-        """See `Contract.settle`."""
         return np.full(now.state.shape[1], self.size)
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
-        """See `Contract.features`."""
-        return first_row(now.state, move, 0.0)
+        return along(FIRST_ROW, now.state, move, 0.0)

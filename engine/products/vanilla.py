@@ -1,17 +1,11 @@
 """Calls and puts on one asset."""
 
-from typing import Literal
-
-from engine.models.base import Dynamics
-from engine.products.option import SpotOption, StruckOption
+from engine.interfaces.dynamics import Dynamics
+from engine.products.option import SpotOption
 from engine.schema.clock import Clock
+from engine.schema.products.vanilla import Vanilla
 
 
-class Vanilla(StruckOption):
-    """A call or put on one asset."""
-
-    type: Literal["vanilla"]
-
-    def resolve(self, clock: Clock, dynamics: Dynamics) -> SpotOption:
-        """See `Product.resolve`."""
-        return SpotOption(self, self.strike, clock, dynamics)
+def resolve(terms: Vanilla, clock: Clock, dynamics: Dynamics) -> SpotOption:
+    """The option."""
+    return SpotOption(terms, terms.strike, clock, dynamics)

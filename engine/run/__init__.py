@@ -1,8 +1,9 @@
-"""A run: rounds of independent tasks that fit a method, value it, and decide what to do next."""
+"""A run: the rounds of independent tasks that its stages ask for, one after another."""
 
 from engine.codec import StaleState
-from engine.run.machine import OutOfTime, Run, complete, warm_up
-from engine.run.state import Outcome, dump_outcome, load_outcome
+from engine.rounds.state import Outcome, dump_outcome, load_outcome
+from engine.run.local import complete, warm_up
+from engine.run.machine import OutOfTime, Run
 
 __all__ = [
     "OutOfTime",

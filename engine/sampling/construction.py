@@ -50,7 +50,6 @@ class Bridge(Construction):
                 pending += [(left, middle), (middle, right)]
 
     def __call__(self, normals: Array) -> Array:
-        """See `Construction.__call__`."""
         # Row `left` holds the increment from `left` to `right` until that interval is split.
         steps = np.empty_like(normals)
         steps[0] = normals[0] * math.sqrt(self.times[-1])
@@ -73,7 +72,6 @@ class PrincipalComponents(Construction):
         self.variances, self._matrix = variances[::-1], np.ascontiguousarray(vectors[:, ::-1])
 
     def __call__(self, normals: Array) -> Array:
-        """See `Construction.__call__`."""
         return np.asarray(self._matrix @ normals.reshape(len(normals), -1)).reshape(normals.shape)
 
 

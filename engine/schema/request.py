@@ -5,11 +5,11 @@ from typing import Annotated, Self
 
 from pydantic import Field
 
-from engine.models import AnyModel
-from engine.products import AnyProduct
 from engine.schema.clock import DayCount
 from engine.schema.fields import WHOLE, Date, Label, Spec
 from engine.schema.limits import Limits
+from engine.schema.models import AnyModel
+from engine.schema.products import AnyProduct
 from engine.schema.settings import Accuracy, Greek, Method, Risk
 
 _SEEDS = 1 << 53  # what a JSON number holds exactly

@@ -10,7 +10,7 @@ import engine
 from engine.planning.admission import parse_request
 from engine.schema.limits import Limits
 from engine.schema.settings import Method
-from engine.trade import Trade
+from engine.trade.trade import Trade
 
 FOLDER = Path(__file__).parents[1] / "reference"
 FILES = {

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from engine.methods.regression import NormalEquations
-from engine.plan import make_plan
-from engine.run.fitting import first_effort, fit_method
-from engine.run.valuation import Valuation
+from engine.pricing.fitting import first_size, fit_method
+from engine.pricing.valuation import Valuation
 from engine.schema.errors import RequestError
+from engine.trade.plan import make_plan
 from tests.engine import closed_forms
 from tests.engine.cases import (
     ASSET_MODELS,
@@ -54,7 +54,7 @@ def test_every_control_that_is_offered_has_mean_zero_when_the_policy_stops(name)
             continue
         plan, offered = make_plan(trade), offered + 1
         valuation = Valuation(
-            trade, plan, fit_method(trade, plan, first_effort(trade, plan), None, lambda: None)
+            trade, plan, fit_method(trade, plan, first_size(trade, plan), None, lambda: None)
         )
         draws = valuation.source.draw((9,), range(30_000), None)[0]
         walk = valuation.estimator.walk(0, draws, None)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from engine.models import AnyModel
-from engine.models.base import Span
+from engine.interfaces.dynamics import Span
+from engine.schema.models import AnyModel
 from tests.engine import closed_forms, quantlib_trades
 from tests.engine.cases import (
     ASSET_MODELS,

@@ -12,8 +12,8 @@ from scipy import stats
 import engine
 from engine.codec import StaleState
 from engine.planning.admission import parse_request
+from engine.rounds.tally import Tally, merged
 from engine.run import Run, dump_outcome, load_outcome
-from engine.run.tally import Tally, merged
 from tests.engine import closed_forms
 from tests.engine.cases import (
     BLACK_SCHOLES,

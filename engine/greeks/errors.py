@@ -1,0 +1,74 @@
+"""A Greek's error: its noise, and the biases of its formula and its grid."""
+
+import math
+
+from engine.greeks import tuning
+from engine.greeks.formulas import Formula
+from engine.greeks.sensitivities import Sensitivities
+from engine.pricing.valuation import fit_shows_bias
+from engine.rounds.tally import Tally
+
+
+def noise(tally: Tally, formula: Formula) -> float:
+    """A control may match all paths that were drawn, and still fail on the next."""
+    unseen = 2 * math.sqrt(tally.mean(f"{formula.column}/square")) / tally.paths
+    return math.hypot(tally.error(f"{formula.column}/value"), unseen)
+
+
+def _evident(tally: Tally, column: str, doubt: float) -> float:
+    """The size of a column's mean, less what `doubt` standard errors explain."""
+    return max(abs(tally.mean(column)) - doubt * tally.error(column), 0.0)
+
+
+def grid_error(greeks: Sensitivities, tally: Tally, formula: Formula, doubt: float) -> float:
+    """The time-step bias as a standard error."""
+    column, share = formula.column, tuning.DISAGREEMENT_SHARE
+    correction = tally.mean(f"{column}/correction")
+    if not greeks.trade.dynamics.exact and greeks.grids.order == 1 and correction:
+        # At a kink in a scheme's coefficients the differences fall by less than half.
+        fall = 2 - tally.mean(f"{column}/disagreement") / correction
+        share = 1 / max(3 * (fall - 1), 0.5) if 1 < fall < 2 else share
+    disagreement = _evident(tally, f"{column}/disagreement", doubt)
+    return math.hypot(share * disagreement, _evident(tally, f"{column}/bias", doubt) / 2)
+
+
+def _blur(greeks: Sensitivities, tally: Tally, formula: Formula, priced: Tally) -> float:
+    """What an American's first steps hide, if they are not graded and its boundary is near."""
+    american = greeks.trade.contract.anytime and greeks.trade.early
+    if not american or fit_shows_bias(greeks.grids, greeks.fit):
+        return 0.0
+    # The grid's shortfall over a step is about a quarter of what waiting a step loses.
+    loss, step = 4 * abs(priced.mean("correction")), greeks.problem.lengths.max()
+    move = greeks.moves.over_a_step(formula.asset)
+    local = {"delta": loss / move / 2, "gamma": 2 * loss / move**2, "theta": loss / step}
+    own = 2 * abs(tally.mean(f"{formula.column}/correction"))
+    soon = float(priced.stops[: tuning.BLURRED_STEPS].sum())
+    return tuning.BLUR * soon * math.hypot(local.get(formula.name, 0.0), own)
+
+
+def whole_error(greeks: Sensitivities, tally: Tally, formula: Formula, priced: Tally) -> float:
+    """The standard error that is reported. `priced` is the tally of the price."""
+    usual = formula.truncation * abs(tally.mean(f"{formula.column}/value"))
+    truncation = max(usual, _evident(tally, f"{formula.column}/bend", 2.0))
+    grid = grid_error(greeks, tally, formula, 1.0), _blur(greeks, tally, formula, priced)
+    return math.hypot(noise(tally, formula), truncation, *grid)
+
+
+def target(name: str, value: float, move: float, tolerance: float) -> float:
+    """The error to aim at. A Greek near zero need only be good enough that its natural `move`
+    changes the price by less than the price's own `tolerance`."""
+    share = tuning.THETA_TARGET if name == "theta" else tuning.TARGET
+    wanted = max(share * abs(value), tolerance / move / 2, 1e-300)
+    return min(wanted, tuning.DELTA_TARGET * max(abs(value), 1.0)) if name == "delta" else wanted
+
+
+def shortfall(
+    greeks: Sensitivities, name: str, tally: Tally, tolerance: float
+) -> tuple[float, float]:
+    """How many times its target a Greek's sampling error is, and its time-step error."""
+    sampling = grid = 0.0
+    for formula in greeks.formulas.named([name]):
+        wanted = target(name, tally.mean(f"{formula.column}/value"), formula.move, tolerance)
+        sampling = max(sampling, noise(tally, formula) / wanted)
+        grid = max(grid, grid_error(greeks, tally, formula, 2.0) / wanted)
+    return sampling, grid

@@ -1,0 +1,147 @@
+"""Each Greek as a difference between bumped markets: how large a bump, and which formula."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from engine.greeks import tuning
+from engine.greeks.estimators import choose_estimator
+from engine.greeks.moves import Moves
+from engine.greeks.scenarios import LOCAL, PARAMETERS, SCORED, Bump, Scenarios, entries
+
+Terms = dict[Bump | None, float]
+"""A combination of scenarios; None is the request's own market."""
+
+
+@dataclass(frozen=True)
+class Formula:
+    """One Greek."""
+
+    name: str
+    asset: int
+    estimator: str
+    terms: Terms
+    check: Terms  # the formula's error as measured, where its usual size cannot be trusted
+    move: float  # a typical change of the parameter, squared for gamma
+    truncation: float  # the formula's relative error, roughly
+
+    @property
+    def column(self) -> str:
+        """Its name in a tally."""
+        return f"{self.name}/{self.asset}"
+
+
+def _gap(first: Terms, second: Terms) -> Terms:
+    return {each: first.get(each, 0.0) - second.get(each, 0.0) for each in first | second}
+
+
+def _scaled(terms: Terms, factor: float) -> Terms:
+    return {each: factor * part for each, part in terms.items()}
+
+
+class Formulas:
+    """The formulas of a request's Greeks."""
+
+    def __init__(self, scenarios: Scenarios, moves: Moves) -> None:
+        self.scenarios, self.moves, self.trade = scenarios, moves, scenarios.trade
+        # Each asset brings scenarios of its own, so with many the formulas use as few as they can.
+        many = self.trade.dynamics.assets >= tuning.MANY_ASSETS
+        self._frugal = many and scenarios.shifts_martingale
+        self.all = [
+            self._formula(name, asset)
+            for name in dict.fromkeys(self.trade.request.greeks)
+            for asset in range(entries(self.trade, name))
+        ]
+
+    def named(self, names: Collection[str]) -> list[Formula]:
+        """Those of these Greeks."""
+        return [each for each in self.all if each.name in names]
+
+    def bumps(self, names: Collection[str]) -> list[Bump]:
+        """The scenarios that these Greeks need."""
+        wanted = (each.terms | each.check for each in self.named(names))
+        return list(dict.fromkeys(bump for terms in wanted for bump in terms if bump))
+
+    def walks(self, names: Collection[str]) -> float:
+        """What they cost, in whole walks."""
+        short = 2 / self.scenarios.problem.steps
+        return 1 + sum(short if self.scenarios.reopened(each) else 1 for each in self.bumps(names))
+
+    def _formula(self, name: str, asset: int) -> Formula:
+        parameter, estimator = PARAMETERS[name], choose_estimator(name, self.scenarios, self.moves)
+        whole, first = self.moves.of(parameter, asset)
+        share = self._share(name, estimator)
+        scale = first if parameter == "time" or estimator in SCORED else whole
+        # The log of a far price goes as the square of its distance, over variance times time.
+        steepness = self.moves.steepness ** (2 if parameter in ("volatility", "time") else 1)
+        bump = Bump(parameter, asset, share * scale / steepness, estimator)
+        order = 2 if name == "gamma" else 1
+        if parameter == "spot" and estimator == "bump" and not self._frugal:
+            return Formula(name, asset, estimator, *self._five_points(name, bump), whole**order, 0)
+        central = share > tuning.TINY and not (self._frugal and name == "vega")
+        terms = self._terms(name, bump, central)
+        one_sided = None in terms and name != "gamma"
+        check: Terms = {}
+        if name == "vega" and central and one_sided:
+            # It cannot fall, so some variance is nil, and the value may be far from linear in it.
+            shorter = self._terms(name, replace(bump, size=bump.size / tuning.SHORTER_BUMP), False)
+            check = _scaled(_gap(terms, shorter), tuning.LEFT_AT_A_BEND)
+        if self.scenarios.reopened(bump) and self.scenarios.until:
+            terms, check = self._on_short_walks(terms, bump, whole, order)
+        truncation = share if one_sided else share**2 / 6
+        return Formula(name, asset, estimator, terms, check, whole**order, truncation)
+
+    def _on_short_walks(
+        self, terms: Terms, bump: Bump, whole: float, order: int
+    ) -> tuple[Terms, Terms]:
+        """The terms with the base cut short too; and what that leaves out of the price, over the
+        move that smooths it."""
+        short = replace(bump, parameter="spot", asset=0, size=0.0)
+        share = math.sqrt(tuning.SMOOTHED) if bump.parameter == "spot" else tuning.SMOOTHED
+        weight = (whole * share) ** -order
+        return {each or short: part for each, part in terms.items()}, {None: weight, short: -weight}
+
+    def _share(self, name: str, estimator: str) -> float:
+        """The bump, over the parameter's natural move."""
+        parameter, scenarios = PARAMETERS[name], self.scenarios
+        # A regression's martingale has steps in the draws, which a tiny shift would seldom cross.
+        shifted = parameter in LOCAL and scenarios.reopens and scenarios.shifts_martingale
+        if estimator in SCORED and not shifted:
+            return tuning.SCORED_SPOT if parameter == "spot" else tuning.TINY
+        if self._switches(parameter):
+            return tuning.WIDEST if parameter == "time" else tuning.WIDE
+        if estimator == "pathwise" and name != "gamma" and not scenarios.fit.martingale.present:
+            return tuning.TINY
+        if parameter != "spot":
+            return tuning.MEDIUM if self.trade.contract.continuous else tuning.WIDE
+        like_gamma = "gamma" in self.trade.request.greeks if self._frugal else estimator == "bump"
+        return tuning.WIDEST if name == "gamma" or like_gamma else tuning.WIDE
+
+    def _switches(self, parameter: str) -> bool:
+        """Whether a path may jump as the parameter moves, as where a scheme changes its branch.
+        A tiny bump would meet that seldom, and then hugely."""
+        dynamics = self.trade.dynamics
+        scales = dynamics.logarithmic and parameter in ("spot", "rate")
+        return not (dynamics.gaussian or dynamics.certain or scales)
+
+    def _five_points(self, name: str, bump: Bump) -> tuple[Terms, Terms]:
+        """Richardson's extrapolation from the bump and its double, and what it may leave.
+
+        In a tail, or for an average, the value bends over much less than the spot's usual move.
+        """
+        near, far = (self._terms(name, replace(bump, size=n * bump.size), True) for n in (1, 2))
+        gap = _gap(near, far)
+        bends = self.moves.may_bend_within(2 * bump.size, bump.asset)
+        terms = {each: near.get(each, 0.0) + part / 3 for each, part in gap.items()}
+        return terms, _scaled(gap, tuning.LEFT_AT_A_BEND if bends else tuning.LEFT)
+
+    def _terms(self, name: str, up: Bump, central: bool) -> Terms:
+        size, down, possible = up.size, replace(up, size=-up.size), self.scenarios.possible
+        if up.parameter == "time" and self.trade.contract.maturity == 0:
+            return {}
+        if name == "gamma":
+            return {up: size**-2, None: -2 * size**-2, down: size**-2}
+        if central and possible(down) and possible(up):
+            return {up: 0.5 / size, down: -0.5 / size}
+        side = up if possible(up) else down
+        return {side: 1 / side.size, None: -1 / side.size}

@@ -1,0 +1,52 @@
+"""Turns what was measured of the Greeks into their part of the result."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from engine.greeks.errors import whole_error
+from engine.greeks.formulas import Formula
+from engine.greeks.sensitivities import Sensitivities
+from engine.rounds.tally import Tally
+from engine.schema.result import Sensitivity
+
+_EPSILON = 1e-15
+
+
+def _of_exercise(greeks: Sensitivities, formula: Formula) -> float:
+    total = 0.0
+    for bump, coefficient in formula.terms.items():
+        problem = greeks.scenarios.problems(bump)[0]
+        value = problem.contract.holder(problem.opening(1))
+        total += coefficient * (0.0 if value is None else float(value[0]))
+    return total
+
+
+def sensitivity(pairs: Sequence[tuple[float, float]]) -> Sensitivity:
+    """From each asset's value and error; with one, they are plain numbers."""
+    values, errors = (list(each) for each in zip(*pairs, strict=True))
+    if len(pairs) > 1:
+        return Sensitivity(value=values, std_error=errors)
+    return Sensitivity(value=values[0], std_error=errors[0])
+
+
+def greek_fields(
+    greeks: Sensitivities, tallies: Mapping[str, Tally], priced: Tally, price: float
+) -> dict[str, Any]:
+    """With no tallies, the Greeks are those of exercising now."""
+    found: dict[str, list[tuple[float, float]]] = {}
+    # A certain price is a difference of amounts that may be much larger.
+    amount = max(abs(price), 10 * greeks.trade.contract.size * greeks.trade.certain)
+    for formula in greeks.formulas.all:
+        if (tally := tallies.get(formula.name)) is None:
+            value, error = _of_exercise(greeks, formula), 0.0
+        else:
+            value = tally.mean(f"{formula.column}/value")
+            error = whole_error(greeks, tally, formula, priced)
+        rounding = _EPSILON * amount * sum(map(abs, formula.terms.values()))
+        found.setdefault(formula.name, []).append((value, error + rounding))
+    used = {formula.name: formula.estimator for formula in greeks.formulas.all}
+    first, *others = used.values()
+    return {
+        "greeks": {name: sensitivity(pairs) for name, pairs in found.items()},
+        "method": {"greek_estimator": first if all(first == each for each in others) else used},
+    }

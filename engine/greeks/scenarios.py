@@ -1,0 +1,114 @@
+"""Bumped markets, and how much of the base's paths and fit each can keep.
+
+The three estimators differ in what the bump leaves alone: the draws and the exercise dates
+(`pathwise`), the draws and the policy (`bump`), or the path itself (`likelihood_ratio`).
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from engine.greeks import tuning
+from engine.greeks.likelihood import forgets_opening
+from engine.grids.coupled import CoupledGrids
+from engine.grids.problem import Problem
+from engine.pricing.records import Fit
+from engine.schema.errors import RequestError
+from engine.schema.models.base import Parameter
+from engine.trade.trade import Trade
+
+SCORED = ("likelihood_ratio", "entropy")
+LOCAL = ("spot", "time")
+"""The parameters that change the law of the first step alone."""
+PARAMETERS: dict[str, Parameter | Literal["time"]] = {
+    "delta": "spot",
+    "gamma": "spot",
+    "vega": "volatility",
+    "rho": "rate",
+    "theta": "time",
+}
+
+
+@dataclass(frozen=True)
+class Bump:
+    """One scenario."""
+
+    parameter: Parameter | Literal["time"]
+    asset: int
+    size: float
+    estimator: str
+
+
+def entries(trade: Trade, name: str) -> int:
+    """How many values a Greek has: one, or one for each asset."""
+    model = trade.request.model
+    if name == "vega" and model.assets > 1:  # one term structure may serve all assets
+        shared = model.bumped("volatility", 0, 1.0) == model.bumped("volatility", 1, 1.0)
+        return 1 if shared else model.assets
+    return model.assets if name in ("delta", "gamma") else 1
+
+
+class Scenarios:
+    """The bumped markets of one fit."""
+
+    def __init__(self, trade: Trade, grids: CoupledGrids, fit: Fit) -> None:
+        self.trade, self.grids, self.fit = trade, grids, fit
+        self.problem = grids.finest
+        self.reopens = forgets_opening(self.problem) and not fit.controls
+        """Whether a scored, local bump can keep all but the first step of the base's paths."""
+        self.shifts_martingale = fit.controlled and not fit.martingale.deterministic
+        """Whether the martingale is a function of the draws, and not of where they lead."""
+        self.until = self._until()
+        self._problems: dict[Bump, list[Problem]] = {}
+
+    def _until(self) -> int | None:
+        """The date from which a reopened path is taken at its fitted value.
+
+        By then diffusion has smoothed the fit's errors, which would add only noise to the score.
+        """
+        variances = np.cumsum(self.problem.outline.sds[:, 0] ** 2)
+        smoothed = int(np.searchsorted(variances, tuning.SMOOTHED * variances[-1])) + 1
+        date = max(smoothed, tuning.FEWEST_SMOOTHING_STEPS)
+        saves_half = 2 * date <= len(variances)
+        return date if self.fit.pathless and self.fit.controlled and saves_half else None
+
+    def reopened(self, bump: Bump) -> bool:
+        """Whether the scenario takes only the first step again."""
+        return self.reopens and bump.estimator in SCORED and bump.parameter in LOCAL
+
+    def refitted(self, bump: Bump) -> bool:
+        """Whether the scenario gets a fit of its own: with no paths that is cheap and exact."""
+        return self.fit.pathless and bump.parameter not in LOCAL
+
+    def possible(self, bump: Bump) -> bool:
+        """Whether the bumped market is a valid one."""
+        if bump.parameter == "volatility" and bump.size < 0 and self.trade.dynamics.certain:
+            return False
+        try:
+            self.problems(bump)
+        except RequestError:
+            return False
+        return True
+
+    def problems(self, bump: Bump | None) -> list[Problem]:
+        """The scenario's grids; None is the request's own market."""
+        if bump is None or bump.size == 0:
+            return self.grids.problems
+        if bump not in self._problems:
+            self._problems[bump] = self._bumped(bump)
+        return self._problems[bump]
+
+    def _bumped(self, bump: Bump) -> list[Problem]:
+        problems = self.grids.problems
+        if bump.parameter == "time":
+            return [problem.aged(bump.size) for problem in problems]
+        model = self.trade.request.model.bumped(bump.parameter, bump.asset, bump.size)
+        dynamics, contract = self.trade.under(model)
+        if dynamics.logarithmic:  # an option's terms, and its side of a barrier, stay as they are
+            contract = self.trade.contract
+        bumped = [Problem(dynamics, contract, problem.dates) for problem in problems]
+        if bump.parameter != "spot" and dynamics.assets > 1:
+            for each, base in zip(bumped, problems, strict=True):
+                each.fitted_in = base
+        return bumped

@@ -1,0 +1,127 @@
+"""The tasks behind `greeks`: bumped markets valued on the same draws with the same fit."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.greeks.formulas import Formulas, Terms
+from engine.greeks.likelihood import Opening, retrace
+from engine.greeks.moves import Moves
+from engine.greeks.opening import with_graded_opening
+from engine.greeks.scenarios import LOCAL, SCORED, Bump, Scenarios
+from engine.grids.problem import Problem
+from engine.methods.strategy import Checkpoint
+from engine.methods.walk import walk
+from engine.pricing.records import Fit
+from engine.pricing.source import GREEKS, Source, centres_of
+from engine.pricing.valuation import Estimator, Walk, weighted
+from engine.rounds.tally import Tally, total
+from engine.trade.plan import Plan
+from engine.trade.trade import Trade
+
+
+def _columns(estimator: Estimator, walks: Sequence[Walk], ratio: Array | None) -> dict[str, Array]:
+    cash = walks[0].payout.cash
+    return {**estimator.columns(walks), "plain": cash if ratio is None else ratio * cash}
+
+
+class Sensitivities:
+    """The Greeks of one fit."""
+
+    def __init__(self, trade: Trade, plan: Plan, fit: Fit) -> None:
+        self.grids, fit = with_graded_opening(trade, fit)
+        self.trade, self.fit, self.problem = trade, fit, self.grids.finest
+        self.scenarios, self.moves = Scenarios(trade, self.grids, fit), Moves(self.problem, fit)
+        self.formulas = Formulas(self.scenarios, self.moves)
+        if trade.certain:  # vega is then the only Greek with noise, and it is odd in the draws
+            plan = replace(plan, antithetic=True)
+        # What a regression leaves in a difference is smooth, and mostly due to the first step.
+        drawn = replace(fit, use_sequence=not fit.martingale.deterministic)
+        construction = "sequential" if fit.controlled else "bridge"
+        self.source = Source(trade, plan, drawn, self.problem, construction)
+        self._estimators: dict[Bump | None, Estimator] = {}
+
+    def _scenario(self, bump: Bump | None) -> Estimator:
+        if bump not in self._estimators:
+            problems, fit = self.scenarios.problems(bump), self.fit
+            if bump and self.scenarios.refitted(bump):
+                strategies = map(fit.martingale.refit, problems, fit.strategies)
+                fit = replace(fit, strategies=list(strategies))
+            self._estimators[bump] = Estimator(self.grids, fit, problems)
+        return self._estimators[bump]
+
+    def _opening(self, grid: int, draws: Array, base: Walk) -> Opening:
+        problem, strategy = self.grids.problems[grid], self.fit.strategies[grid]
+        until = self.scenarios.until and self.scenarios.until * problem.steps // self.problem.steps
+        payout = walk(problem, strategy, draws, until=until) if until else base.payout
+        return Opening(problem, strategy, draws, payout)
+
+    def _reopened(self, opening: Opening, other: Problem, ratio: Array | None) -> Walk:
+        payout, change, shift = opening.retaken(other, not self.scenarios.shifts_martingale)
+        weight = 1.0 if ratio is None else ratio
+        return Walk(
+            payout, weighted(payout, weight * change, self.fit.controlled) + weight * shift, []
+        )
+
+    def _rewalked(
+        self, bump: Bump, grid: int, draws: Array, ratio: Array | None, base: Walk
+    ) -> Walk:
+        scenario = self._scenario(bump)
+        if bump.estimator in SCORED:
+            grids = self.grids.problems[grid], scenario.problems[grid]
+            draws, change = retrace(*grids, draws, bump.parameter in LOCAL)
+            ratio = change if ratio is None else ratio * change
+        stops = None if bump.estimator == "bump" else base.payout.stop
+        return scenario.walk(grid, draws, ratio, stops=stops)
+
+    def _block(
+        self, names: Collection[str], draws: Array, ratio: Array | None, checkpoint: Checkpoint
+    ) -> dict[str, Array]:
+        base = self._scenario(None)
+        grids = base.draws_by_grid(draws)
+        walks = [base.walk(i, each, ratio) for i, each in enumerate(grids)]
+        values: dict[Bump | None, dict[str, Array]] = {None: _columns(base, walks, ratio)}
+        openings: list[Opening] = []
+        for bump in self.formulas.bumps(names):
+            checkpoint()
+            scenario = self._scenario(bump)
+            if self.scenarios.reopened(bump):
+                openings = openings or [
+                    self._opening(i, grids[i], each) for i, each in enumerate(walks)
+                ]
+                pairs = zip(openings, scenario.problems, strict=False)
+                bumped = [self._reopened(each, other, ratio) for each, other in pairs]
+            else:
+                bumped = [
+                    self._rewalked(bump, i, each, ratio, walks[i]) for i, each in enumerate(grids)
+                ]
+            values[bump] = _columns(scenario, bumped, ratio)
+
+        def combined(terms: Terms, name: str) -> Array:
+            return sum((c * values[b][name] for b, c in terms.items()), np.zeros(draws.shape[2]))
+
+        columns = {}
+        for formula in self.formulas.named(names):
+            for name in ("value", "correction", "disagreement", "bias"):
+                if name in values[None]:
+                    columns[f"{formula.column}/{name}"] = combined(formula.terms, name)
+            if self.fit.controls:
+                columns[f"{formula.column}/square"] = combined(formula.terms, "plain") ** 2
+            if formula.check:
+                columns[f"{formula.column}/bend"] = combined(formula.check, "value")
+        return columns
+
+    def value(self, names: Collection[str], points: range, checkpoint: Checkpoint) -> Tally:
+        """One task, for the Greeks of these names."""
+        source, tallies = self.source, []
+        stream = (self.trade.seed, GREEKS)
+        for block in source.blocks(points):
+            draws, ratio = source.draw(stream, block, centres_of(self.fit))
+            units = {
+                n: source.by_unit(v)
+                for n, v in self._block(names, draws, ratio, checkpoint).items()
+            }
+            tallies.append(Tally.of(units, draws.shape[2], source.design.replicated))
+        return total(tallies)

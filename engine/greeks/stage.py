@@ -1,0 +1,160 @@
+"""The Greeks as a stage of the run: how much work they get, once the price is settled."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from engine.codec import record
+from engine.greeks import tuning
+from engine.greeks.errors import shortfall
+from engine.greeks.report import greek_fields
+from engine.greeks.sensitivities import Sensitivities
+from engine.methods.strategy import Checkpoint
+from engine.pricing.records import FitSize
+from engine.pricing.stage import Pricing
+from engine.rounds.stage import Elapsed, Stage
+from engine.rounds.state import Outcome, Round, State, Task
+from engine.rounds.tally import Tally, merged
+
+
+@record
+@dataclass(frozen=True)
+class GreeksRecord:
+    """What has been measured of each Greek, and with which fit."""
+
+    size: FitSize | None = None
+    tallies: dict[str, Tally] = field(default_factory=dict)
+
+
+@record
+@dataclass(frozen=True)
+class Bumping(Task):
+    """Value more paths in the markets that these Greeks need."""
+
+    names: tuple[str, ...]
+
+    @property
+    def stage(self) -> str:
+        return Greeks.name
+
+
+class Greeks(Stage[GreeksRecord]):
+    """They use the price's fit, and may ask for a better one."""
+
+    name = "greeks"
+    record_type = GreeksRecord
+
+    def __init__(self, pricing: Pricing) -> None:
+        self._pricing, self._costs, self._trade = pricing, pricing.steering.costs, pricing.trade
+        self._names: tuple[str, ...] = tuple(dict.fromkeys(pricing.trade.request.greeks))
+        self._cached: Sensitivities | None = None
+
+    def _sensitivities(self, state: State) -> Sensitivities:
+        fit = self._pricing.current(state).fit
+        if self._cached is None or self._cached.fit.size != fit.size:
+            self._cached = Sensitivities(self._trade, self._pricing.plan, fit)
+        return self._cached
+
+    def _tallies(self, state: State) -> dict[str, Tally]:
+        """Those of an earlier fit are void."""
+        record = self.record(state)
+        return record.tallies if record.size == self._pricing.current(state).fit.size else {}
+
+    def _price_work(self, state: State) -> float:
+        work = self._pricing.record(state).settled_after
+        assert work is not None
+        return work
+
+    def next(self, state: State, elapsed: Elapsed) -> tuple[State, Round | None]:
+        tallies, valued = self._tallies(state), self._pricing.current(state)
+        if tallies and elapsed.past(state.budget):
+            return state, None
+        found = self._pricing.interval(valued)
+        if found.exercised:
+            return state, None
+        greeks, accuracy = self._sensitivities(state), self._trade.request.accuracy
+        done = max((tally.paths for tally in tallies.values()), default=0) // greeks.source.copies
+        if accuracy.paths:
+            assert valued.value is not None
+            share = min(tuning.WORK_SHARE / greeks.formulas.walks(self._names), 1.0)
+            paths = max(int(valued.value.paths * share), tuning.FEWEST_FIXED_PATHS)
+            left = greeks.source.points_for(paths) - done
+            return state, self._round(state, self._names, done, left) if left > 0 else None
+        if not done:
+            return state, self._round(state, self._names, 0, self._first_points(state))
+        return state, self._improvement(state, tallies, done, accuracy.tolerance(found.price))
+
+    def _first_points(self, state: State) -> int:
+        greeks = self._sensitivities(state)
+        paths = self._costs.first_paths(greeks.fit.size) // 2
+        paths += tuning.FEWEST_FIXED_PATHS * self._trade.certain
+        if self._trade.dynamics.assets > 1:  # each asset brings scenarios of its own
+            seconds = greeks.formulas.walks(self._names) * self._costs.path(greeks.fit.size)
+            affordable = int(tuning.WORK_SHARE * self._price_work(state) / seconds)
+            paths = min(paths, max(affordable, tuning.FEWEST_PATHS))
+        return greeks.source.points_for(paths)
+
+    def _improvement(
+        self, state: State, tallies: Mapping[str, Tally], done: int, tolerance: float
+    ) -> Round | None:
+        """A better fit, or twice the paths for the Greeks that have not met their targets."""
+        greeks = self._sensitivities(state)
+        size, drawn = greeks.fit.size, done * greeks.source.copies
+        shortfalls = {
+            name: shortfall(greeks, name, tallies[name], tolerance)
+            for name in self._names
+            if tallies[name].paths == drawn
+        }
+        noise, bias = map(max, zip(*shortfalls.values(), strict=True))
+        refit, first_look = None, done == self._first_points(state)
+        # Near the exercise boundary the Greeks may need a finer grid than the price does.
+        if bias > 1 and size.refinement < tuning.FINEST_REFINEMENT:
+            refit = self._pricing.offers(state).finer(size, bias)
+        elif noise > tuning.LARGER_FIT_SHORTFALL and greeks.fit.pathless and first_look:
+            refit = self._pricing.offers(state).larger(size)
+        if refit:
+            return refit
+        names = tuple(name for name, (sampling, _) in shortfalls.items() if sampling > 1)
+        more = greeks.formulas.walks(names) * self._costs.paths(size, drawn)
+        if not names or state.spent - self._price_work(state) + more > self._allowed(state, names):
+            return None
+        return self._round(state, names, done, done)
+
+    def _allowed(self, state: State, names: tuple[str, ...]) -> float:
+        """The work that the Greeks may take in all, while these still want more."""
+        allowed = tuning.WORK_SHARE * self._price_work(state)
+        # Nobody hedges with theta, so it does not hold up the others.
+        theta_lags = names == ("theta",) and len(self._names) > 1
+        if self._trade.dynamics.assets == 1 and not theta_lags:
+            return max(allowed, self._pricing.deadline / 2)
+        return allowed
+
+    def _round(self, state: State, names: tuple[str, ...], done: int, points: int) -> Round:
+        greeks = self._sensitivities(state)
+        walks = greeks.formulas.walks(names)
+        round = self._pricing.offers(state).paths(
+            Bumping(names), greeks.source, done, points, walks
+        )
+        refits = 0 if done else sum(map(greeks.scenarios.refitted, greeks.formulas.bumps(names)))
+        return replace(round, work=round.work + refits * self._costs.fit(greeks.fit.size))
+
+    def execute(self, state: State, round: Round, index: int, checkpoint: Checkpoint) -> Outcome:
+        assert isinstance(round.task, Bumping)
+        return self._sensitivities(state).value(round.task.names, round.share(index), checkpoint)
+
+    def absorb(self, state: State, round: Round, outcomes: Sequence[Outcome | None]) -> State:
+        assert isinstance(round.task, Bumping)
+        new = merged(outcome for outcome in outcomes if isinstance(outcome, Tally))
+        if new is None:
+            return state
+        tallies = dict(self._tallies(state))
+        for name in round.task.names:
+            own = new.only(f"{name}/")
+            tallies[name] = tallies[name].merge(own) if name in tallies else own
+        return self.store(state, GreeksRecord(self._pricing.current(state).fit.size, tallies))
+
+    def report(self, state: State) -> dict[str, Any]:
+        valued = self._pricing.current(state)
+        assert valued.value is not None
+        price = self._pricing.interval(valued).price
+        return greek_fields(self._sensitivities(state), self._tallies(state), valued.value, price)

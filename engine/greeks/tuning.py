@@ -1,0 +1,78 @@
+"""The tuned constants of the Greeks.
+
+One with no source given is a round figure, by judgement. `make test-long` measures whether the
+errors that follow from them hold, and `make benchmark-growth` what they cost.
+"""
+
+# Bumps, as shares of a parameter's natural move. Each is small enough that the difference formula
+# errs by less than the noise, and otherwise as large as possible, since noise grows as it shrinks.
+
+WIDEST, WIDE, MEDIUM = 0.16, 0.06, 0.02
+SCORED_SPOT = 0.005
+"""For the likelihood ratio, whose noise does not grow, but which gamma must divide by twice."""
+TINY = 1e-6
+"""A derivative, in effect: above rounding, and below any curvature."""
+
+# A spot's natural move, in logs.
+
+LEAST_MOVE, MOST_MOVE = 1e-4, 1.0
+CALM_ASSET_SHARE = 0.3
+"""Of the wildest asset's move: a calm asset's bends are smoothed by the others."""
+BOUNDARY_CLEARANCE, BARRIER_CLEARANCE = 3.0, 2.5
+"""In widest bumps. A formula uses a bump and its double, and both must stay short of the bend."""
+EXPLORED_REACH, LEAST_EXPLORED_MOVE = 2.0, 1e-3
+"""In deviations of the training paths, beyond which a policy is unknown; and a floor on that."""
+LEAST_EXPLORED = 1e-4
+"""The deviation of training paths below which gamma is refused."""
+THETA_MOVE = 0.25
+"""Of the maturity."""
+
+# The formulas.
+
+LEFT, LEFT_AT_A_BEND = 0.05, 1.5
+"""The error after extrapolating, over the gap between the two sizes of bump."""
+SHORTER_BUMP = 8
+"""How many times smaller the bump is that checks a one-sided vega."""
+SMOOTHED = 1 / 32
+"""The share of the whole variance after which diffusion has smoothed a spline's errors."""
+FEWEST_SMOOTHING_STEPS = 4
+MANY_ASSETS = 4
+"""From which noise outweighs the error of a formula with fewer scenarios."""
+
+# The errors to aim at.
+
+TARGET = 0.006
+"""Standard error over the Greek, so that 2% is over three of them."""
+THETA_TARGET = 0.02
+DELTA_TARGET = 0.0006
+"""Absolute, so that 0.002 is over three of them."""
+DISAGREEMENT_SHARE = 1 / 3
+"""Of the grids' disagreement, as a standard error."""
+
+# An American near its boundary.
+
+BOUNDARY_SHIFT = 0.58
+"""How far a grid's boundary lies from the true one, in deviations of a step (Broadie, Glasserman
+and Kou 1997)."""
+NEAREST_BOUNDARY = 0.1
+"""In those deviations: a nearer boundary is resolved no better."""
+OPENING_SHARE = 0.3
+"""The coarsest grid's first step, as a share of the time to diffuse to the boundary."""
+SHORTEST_OPENING = 1 / 64
+"""Of the longest step."""
+BLUR = 0.35
+"""Set from the true errors of Heston puts in their Black-Scholes limit."""
+BLURRED_STEPS = 3
+"""Exercise within so many steps counts as a boundary that is near."""
+
+# The work.
+
+WORK_SHARE = 3.0
+"""Times the price's work. On one asset they take more if their accuracy needs it."""
+FINEST_REFINEMENT = 3
+"""The last that is made for their sake."""
+LARGER_FIT_SHORTFALL = 2.5
+"""The multiple of its target from which an error is cut more cheaply by the fit than by paths."""
+FEWEST_PATHS = 256
+FEWEST_FIXED_PATHS = 64
+"""With `accuracy.paths`, and for a trade with no volatility."""

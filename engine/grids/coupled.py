@@ -1,0 +1,81 @@
+"""Grids that share their Brownian paths, and what their differences say of time-step bias."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from engine.arrays import Array, Index
+from engine.grids import tuning
+from engine.grids.problem import Problem
+
+Value = TypeVar("Value", float, Array)
+
+
+@dataclass(frozen=True)
+class CoupledGrids:
+    """The grids of one run, finest first: one if steps are exact, else three."""
+
+    problems: list[Problem]
+    priced: int
+    """The grid whose policy is bounded: the finest, or the one that `method.steps` names."""
+    order: int
+    """The power of the step's length with which the bias falls."""
+
+    @property
+    def finest(self) -> Problem:
+        """The grid on which paths are drawn."""
+        return self.problems[0]
+
+    @property
+    def coarsest(self) -> Problem:
+        """The cheapest grid, for a first look at the trade."""
+        return self.problems[-1]
+
+    @property
+    def erratic(self) -> bool:
+        """Whether the bias may fail to fall at its order."""
+        scheme = self.finest.dynamics.erratic and self.order > 1
+        return scheme or self.finest.touch_drift > tuning.ERRATIC_DRIFT
+
+    def extrapolated(self, values: Sequence[Value]) -> dict[str, Value]:
+        """Richardson's extrapolation of one value on each grid, with the evidence of its error.
+
+        `correction` is what extrapolating from the two finest grids adds to the finest.
+        `coarse_gap` is how the two coarsest differ, and `disagreement` how far apart the two
+        extrapolations land. If a coarser grid is priced, `bias` is its distance from the limit.
+        """
+        if len(values) == 1:
+            return {"value": values[0]}
+        fine, middle, coarse = values
+        reach = 1 / float(2**self.order - 1)  # past a grid, over its distance from the next
+        correction = reach * (fine - middle)
+        limit = fine + correction
+        coarse_gap = middle - coarse
+        evidence = {
+            "correction": correction,
+            "coarse_gap": coarse_gap,
+            "disagreement": limit - middle - reach * coarse_gap,
+        }
+        if self.priced:
+            return {"value": coarse, "bias": limit - coarse, **evidence}
+        return {"value": limit, **evidence}
+
+    def allowance(self, disagreement: float, coarse_gap: float) -> float:
+        """For the bias that extrapolation leaves.
+
+        All of the disagreement is left if a scheme taken for second order is first order, and
+        less otherwise. It vanishes when two terms cancel, so a share of the coarse gap is added.
+        """
+        share = tuning.COARSE_GAP_SHARE[self.order]
+        if self.erratic:
+            share = tuning.ERRATIC_COARSE_GAP_SHARE
+        return abs(disagreement) + share * abs(coarse_gap)
+
+    @cached_property
+    def starts(self) -> list[Index]:
+        """For each grid, the steps of the finest with which its own begin."""
+        places = {date: i for i, date in enumerate(self.finest.dates)}
+        return [np.array([places[date] for date in p.dates[:-1]]) for p in self.problems]

@@ -1,0 +1,103 @@
+"""How many steps a trade needs, and its grids at each refinement."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from engine.grids import tuning
+from engine.grids.coupled import CoupledGrids
+from engine.grids.dates import apportion, dates_of, graded, scheduled_times
+from engine.grids.problem import Problem
+from engine.interfaces.contract import Contract, Watch
+from engine.interfaces.dynamics import Dynamics
+from engine.schema.clock import Clock
+from engine.schema.errors import refuse
+
+
+class Stepping:
+    """Raises `RequestError` if the `steps` that were asked for, if any, cannot be honoured."""
+
+    def __init__(
+        self, dynamics: Dynamics, contract: Contract, steps: int | None, clock: Clock
+    ) -> None:
+        self.dynamics, self.contract, self.fixed = dynamics, contract, steps
+        self.times = scheduled_times(dynamics, contract)
+        clock.limit(len(self.times), "/product")
+        self.split_dates = {*dynamics.jumps, *contract.split_dates}
+        self.stepped = self.times[-1] > 0 and (self._scheme_is_biased or contract.anytime)
+        """Whether the price depends on the length of the steps."""
+        if steps is not None:
+            self._check(steps, clock)
+        self.counts = self.coarsest_counts(self.times)
+        if self.refinable and contract.watch:
+            self._approach(contract.watch)
+        self._coupled: dict[int, CoupledGrids] = {}
+
+    @property
+    def refinable(self) -> bool:
+        """Whether there is a bias to remove, and the freedom to do it."""
+        return self.stepped and self.fixed is None
+
+    @property
+    def _scheme_is_biased(self) -> bool:
+        """A Brownian bridge gives the exact chance of a touch only on a continuous, linear path."""
+        watch = self.contract.watch
+        bridged = watch is None or (self.dynamics.continuous and watch.coordinate.linear)
+        return not (self.dynamics.exact and bridged)
+
+    def _check(self, steps: int, clock: Clock) -> None:
+        if not self.stepped and self.times[-1] > 0:
+            raise refuse("/method/steps", "Steps are exact here, so their number is fixed")
+        clock.limit(steps, "/method/steps")
+        if steps < len(self.times):
+            raise refuse("/method/steps", f"The dates and pillars need {len(self.times)} steps")
+
+    def coarsest_counts(self, times: list[float]) -> list[int]:
+        """Steps of the coarsest grid up to each of `times`."""
+        if self.fixed is not None:
+            return apportion(times, self.fixed)
+        if not self.stepped:
+            return [1] * len(times)
+        maturity, anytime = times[-1], self.contract.anytime
+        wanted = float(tuning.FEWEST_EXERCISE_STEPS if anytime else tuning.FEWEST_SCHEME_STEPS)
+        if self._scheme_is_biased:
+            wanted = max(wanted, self.dynamics.steps_a_year() * maturity)
+        density = min(wanted, tuning.MOST_STEPS / tuning.SPLITS[0]) / maturity
+        return [max(math.ceil((b - a) * density - 1e-6), 1) for a, b in pairwise([0.0, *times])]
+
+    def _approach(self, watch: Watch) -> None:
+        """Shorten the first steps until they resolve the distance to a watched level. Longer ones
+        all have about the same bias, which no comparison of grids would show."""
+        coarsest = self.problem(self.times, self.counts, 1)
+        now, longest = coarsest.opening(1).state, coarsest.lengths.max()
+        move = coarsest.move(int(coarsest.lengths.argmax()), now, np.zeros((coarsest.factors, 1)))
+        sd = watch.coordinate.shock(now, move)[0][0]
+        distance = watch.level - watch.coordinate.of(now)[0]
+        share = tuning.APPROACH * (distance / max(sd, 1e-100)) ** 2
+        if share < 1:
+            dates = [date.time for date in coarsest.dates if date.regular]
+            self.times = graded([0.0, *dates], longest * max(share, tuning.SHORTEST_APPROACH))
+            self.counts = [1] * len(self.times)
+
+    def steps(self, refinement: int) -> int:
+        """The length of the finest grid, without building it."""
+        parts = tuning.SPLITS[0] << refinement if self.stepped else 1
+        return sum(self.counts) * parts + len(self.split_dates)
+
+    def coupled(self, refinement: int) -> CoupledGrids:
+        """The grids, with each step of the first ones halved `refinement` times."""
+        if refinement not in self._coupled:
+            splits = [split << refinement for split in tuning.SPLITS] if self.stepped else [1]
+            problems = [self.problem(self.times, self.counts, split) for split in splits]
+            priced = 0 if self.fixed is None else len(problems) - 1
+            order = 1 if self.contract.anytime or self.contract.watch else self.dynamics.order
+            self._coupled[refinement] = CoupledGrids(problems, priced, order)
+        return self._coupled[refinement]
+
+    def problem(
+        self, times: list[float], counts: list[int], split: int, sampled: bool = False
+    ) -> Problem:
+        """The trade on the grid with `split` times `counts[i]` steps up to `times[i]`."""
+        dates = dates_of(times, [count * split for count in counts], self.split_dates)
+        return Problem(self.dynamics, self.contract, dates, sampled)

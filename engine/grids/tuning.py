@@ -1,0 +1,24 @@
+"""The tuned constants of time grids. One with no source given is a round figure, by judgement."""
+
+SPLITS = (4, 2, 1)
+"""Into how many parts the coupled grids cut each step of the coarsest."""
+MOST_STEPS = 4_096
+"""How fine the engine makes a grid of its own accord."""
+FEWEST_EXERCISE_STEPS = 8
+"""From about here on, a Bermudan's shortfall from the American falls as one over its dates."""
+FEWEST_SCHEME_STEPS = 2
+GRADING = 0.5
+"""The longest that a graded step may be, as a share of the time gone by."""
+APPROACH = 0.5
+"""The coarsest grid's first step, as a share of the time to diffuse to a watched level."""
+SHORTEST_APPROACH = 1 / 1024
+"""Of the longest step. It bounds the number of halvings when the level is very near."""
+
+COARSE_GAP_SHARE = {1: 0.025, 2: 0.15}
+"""By the order of the bias. Set from the true bias of random American and Heston trades."""
+ERRATIC_COARSE_GAP_SHARE = 0.35
+"""The same, where the bias may change sign as the grid is refined."""
+ERRATIC_DRIFT = 1.5
+"""The drift towards a paying touch, in deviations, from which the bias counts as erratic."""
+STEEPEST_DRIFT = 10.0
+"""In deviations: a path that drifts further than this is nearly straight."""

@@ -1,0 +1,158 @@
+"""What every product offers: dates, path state, cash flows and exercise values."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from engine.arrays import Amount, Array
+from engine.interfaces.coordinates import FIRST_ROW, Coordinate
+from engine.interfaces.dynamics import Move
+from engine.interfaces.features import Features, Proxy
+
+Flows = Sequence[tuple[float, float]]
+
+
+class Date(NamedTuple):
+    """A node of the time grid."""
+
+    time: float
+    regular: bool
+    """False for the opening, and for the instant before something that is scheduled."""
+
+
+class Snapshot:
+    """A block of paths at a date."""
+
+    __slots__ = ("_spots", "date", "memory", "state")
+
+    def __init__(self, date: Date, state: Array, memory: Array) -> None:
+        self.date = date
+        self.state = state  # the model's, (rows, paths)
+        self.memory = memory  # the product's, (rows, paths)
+        self._spots: Array | None = None
+
+    @property
+    def spots(self) -> Array:
+        """The exponential of the state: in a model of assets, its first rows are their prices."""
+        if self._spots is None:
+            self._spots = np.exp(self.state)
+        return self._spots
+
+
+class Event(NamedTuple):
+    """What happens on arriving at a date, before anyone decides."""
+
+    memory: Array
+    cash: Amount = 0.0
+    survival: Amount = 1.0  # the share of the contract that lives on
+
+
+class Watch(NamedTuple):
+    """A level of some coordinate that is monitored between dates."""
+
+    level: float
+    sign: float  # +1 if it is reached from below
+    sampled: bool = False  # draw whether it was touched, in place of giving the chance
+    coordinate: Coordinate = FIRST_ROW
+
+    def gap(self, state: Array) -> Array:
+        """How far the coordinate has still to go; zero at the level and beyond it."""
+        return np.asarray(np.maximum(self.sign * (self.level - self.coordinate.of(state)), 0.0))
+
+
+class Contract(ABC):
+    """A resolved product. Values are the holder's, and undiscounted."""
+
+    maturity: float
+    size: float
+    """A typical payoff, for bounding what paths that were never drawn could add."""
+    floor: float = 0.0
+    """What the holder is sure of: zero for an option, and minus infinity if flows may be negative.
+    Exercise that pays no more than this is never considered."""
+    times: Sequence[float] = ()
+    """Dates on which something is scheduled."""
+    split_dates: Sequence[float] = ()
+    """Those of them that someone may forestall by deciding an instant before."""
+    memory: Sequence[float] = ()
+    """The first value of the path state."""
+    holder_decides: bool = False
+    issuer_decides: bool = False
+    expires: bool = True
+    """Whether what is paid at maturity counts as an exercise."""
+    known: bool = False
+    """Whether the cash flows are fixed already."""
+    anytime: bool = False
+    """Whether the value depends on the spacing of the grid, even if the model steps exactly."""
+    watch: Watch | None = None
+    discounted: bool = True
+    """False if cash flows carry a discount factor of their own."""
+    continuous: bool = True
+    """Whether the cash flows are continuous functions of the path."""
+    direction: Array | None = None
+    """Set if the value depends on nothing but this combination of the assets' rows."""
+    landmarks: Sequence[float] = ()
+    """Values of that combination at which cash flows bend or jump."""
+
+    deferred: Mapping[tuple[str, float], Flows] = MappingProxyType({})
+    """Where a value stands for later payments: their times and proportions, by its kind (`cash`,
+    `holder` or `issuer`) and its time."""
+
+    linear_strike: float = 0.0
+    """What a call less a put takes off `linear_part`."""
+
+    statistics: Sequence[str] = ()
+    """The names of what `count` gives."""
+
+    def arrive(self, now: Snapshot, touched: Amount) -> Event:
+        """Apply a date. `now` has the last date's memory; `touched` is for the watched level."""
+        return Event(now.memory)
+
+    def holder(self, now: Snapshot) -> Array | None:
+        """What the holder gets by exercising before maturity, if that is allowed now."""
+        return None
+
+    def issuer(self, now: Snapshot) -> Array | None:
+        """What the issuer pays to end the contract, if that is allowed now."""
+        return None
+
+    @abstractmethod
+    def settle(self, now: Snapshot) -> Array:
+        """What is paid at maturity."""
+
+    @abstractmethod
+    def features(self, now: Snapshot, move: Move, then: Date) -> Features:
+        """What to regress on for the step from `now` to `then`."""
+
+    def count(self, now: Snapshot, survival: Amount) -> Sequence[Amount]:
+        """What arriving at `now` adds to each of `statistics`, for a contract that was alive.
+
+        `now` has the date's own memory, and `survival` is the share that lives past it.
+        """
+        return ()
+
+    def additions(self, price: float, means: Mapping[str, float]) -> Mapping[str, object]:
+        """The fields that this product adds to the result, given the means of its statistics."""
+        return {}
+
+    def aged(self, years: float) -> Self:
+        """For theta: what falls due now is decided `years` later, and paid on the same dates."""
+        return self
+
+    def path_variables(self, now: Snapshot) -> Sequence[Array]:
+        """The memory in natural units, for a textbook basis."""
+        return list(now.memory)
+
+    def path_outlook(self, now: Snapshot, move: Move, then: Date) -> Sequence[tuple[Array, Array]]:
+        """The next memory as (mean, loading on the first row's shock), near enough, for MARS."""
+        return ()
+
+    def proxies(self) -> Sequence[Proxy]:
+        """Similar options that have closed forms."""
+        return ()
+
+    def linear_part(self) -> Mapping[float, Array]:
+        """Weights on the spots by time, such that a call less a put is their sum less a strike."""
+        return {}

@@ -1,0 +1,283 @@
+"""The martingale and policy of a contract whose state is one Gaussian coordinate.
+
+The value at each date is fitted by a linear spline in the exponential of that coordinate. Its
+mean one step earlier is a sum of Black prices, which is both the continuation value (Tsitsiklis
+and Van Roy's recursion, with no regression noise) and the martingale's compensator.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pydantic import JsonValue
+
+from engine.arrays import Array
+from engine.codec import record
+from engine.grids.problem import Problem, Step
+from engine.grids.tuning import STEEPEST_DRIFT
+from engine.interfaces.contract import Snapshot
+from engine.interfaces.dynamics import Move, Span
+from engine.martingales.base import Martingale
+from engine.methods.line import line_of
+from engine.methods.strategy import Checkpoint, Increment, Strategy
+
+_REACH = 7.0  # deviations beyond which a knot adds less than 1e-12 of the step's risk
+_FULL_REACH = 38.0  # where the normal density underflows
+_WIDTH = 5.5  # deviations of the coordinate that the knots cover
+
+
+@record
+@dataclass(frozen=True)
+class SplineIncrement:
+    """The value on arriving at the step's end: `floor` plus the spline.
+
+    With a watched level the floor is what a touch pays, and the spline counts only as far as the
+    path survives.
+    """
+
+    knots: Array
+    lines: Array
+    floor: float
+
+    def continuation(self, problem: Problem, index: int, x: Array, move: Move) -> Array:
+        """The discounted mean, from the coordinate `x` at the step's start."""
+        from engine.kernels.spline import spline_mean
+
+        mean, sd = line_of(problem).law(move)
+        watch = problem.contract.watch
+        if index == 0 and x[0] == x[-1] and len(x) > 1:  # every path starts from the present
+            x, mean, sd, reach = x[:1], mean[:1], sd[:1], _FULL_REACH
+        else:
+            reach = _REACH
+        parts = [(p, mean + shift, np.full(1, own)) for p, shift, own in move.mixture]
+        value = (
+            sum(
+                chance * spline_mean(centre, spread, self.knots, self.lines, reach)
+                for chance, centre, spread in parts
+            )
+            if parts
+            else spline_mean(mean, sd, self.knots, self.lines, reach)
+        )
+        if watch and sd.any():
+            # The reflection principle: paths that touched are a Gaussian of their own.
+            gap = watch.sign * np.maximum(watch.sign * (watch.level - x), 0.0)
+            exponent = np.clip(2 * gap * (mean - x) / np.maximum(sd * sd, 1e-150), -600, 600)
+            reach = math.sqrt(reach**2 + 2 * max(exponent.max(), 0.0))
+            value -= np.exp(exponent) * spline_mean(
+                mean + 2 * gap, sd, self.knots, self.lines, reach
+            )
+        return np.asarray(move.bond * (value + self.floor if self.floor else value))
+
+    def evaluate(self, step: Step) -> tuple[Array, Array]:
+        from engine.kernels.spline import spline_value
+
+        problem, line = step.problem, line_of(step.problem)
+        before = line.coordinate(step.now.state)
+        continuation = self.continuation(problem, step.index, before, step.move)
+        value = spline_value(line.coordinate(step.then.state), self.knots, self.lines)
+        if problem.contract.watch:
+            value = self.floor + step.survival * value
+        value *= step.move.discount
+        value -= continuation
+        return continuation, value
+
+
+def _values(
+    problem: Problem, k: int, x: Array, later: SplineIncrement | None
+) -> tuple[Array, Array, Array]:
+    """On arriving at date k: the value, its part that needs knots, and who would stop."""
+    line, contract, watch = line_of(problem), problem.contract, problem.contract.watch
+    now = Snapshot(problem.dates[k], line.state(x), np.empty((0, len(x))))
+    touched = np.asarray(watch.sign * (x - watch.level) >= 0, dtype=float) if watch else 0.0
+    _, cash, survival = contract.arrive(now, touched)
+    if later is None:
+        value = continuation = contract.settle(now)
+    else:
+        move = problem.move(k, now.state, line.rest(x))
+        value = continuation = later.continuation(problem, k, x, move)
+    holder, issuer = (contract.holder(now), contract.issuer(now)) if later else (None, None)
+    advantage = np.full((2, len(x)), -1.0)
+    if issuer is not None:
+        advantage[1] = value - issuer
+        value = np.minimum(value, issuer)
+    if holder is not None:
+        advantage[0] = np.where(holder > contract.floor, holder - value, -abs(value))
+        value = np.maximum(value, holder)
+    if not isinstance(survival, float):
+        advantage = advantage * (survival > 0)
+        continuation = continuation * survival
+    return cash + survival * value, continuation, advantage
+
+
+def _through(
+    problem: Problem, k: int, knots: Array, later: SplineIncrement | None
+) -> SplineIncrement:
+    """The spline at date k on those knots."""
+    from engine.kernels.knots import gauss_points, lines_through
+
+    points, watch = gauss_points(knots), problem.contract.watch
+    values = _values(problem, k, points, later)[0]
+    floor = float(values[-1 if watch.sign > 0 else 0]) if watch else 0.0
+    return SplineIncrement(knots, lines_through(points, values - floor), floor)
+
+
+class _Knots:
+    """Where each date's knots go."""
+
+    def __init__(self, problem: Problem, count: int) -> None:
+        self.problem, self.count = problem, count
+        self.centres, self.deviations = line_of(problem).spread
+        self.landmarks = np.array(sorted(problem.contract.landmarks), dtype=float)
+        # A strike far out of the money pulls the paths that matter out to meet it.
+        scores = (self.landmarks - self.centres[-1]) / max(self.deviations[-1], 1e-9)
+        scores = scores[np.abs(scores) < 10]
+        self.below = max(_WIDTH, 3.5 - scores.min(initial=0.0))
+        self.above = max(_WIDTH, 3.5 + scores.max(initial=0.0))
+        self.margin = 0.25 * max(self.deviations)  # room for bumped spots
+
+    def _before_jump(self, k: int, knots: Array) -> Array:
+        """Where they lie before a dividend, which moves a bend or a jump without smoothing it."""
+        line, x = line_of(self.problem), knots[-1:] + 1
+        while True:  # until it is high enough that the dividend can be paid in full
+            after = line.law(self.problem.move(k, line.state(x), line.rest(x)))[0]
+            drop = np.exp(x) - np.exp(after)
+            if not drop[0] >= math.exp(x[0]) / 2:  # so that knots which overflowed end it too
+                return np.asarray(np.log(np.exp(knots) + drop))
+            x = x + 1
+
+    def place(
+        self, k: int, later: SplineIncrement | None, last: float | None
+    ) -> tuple[Array, float | None]:
+        """The knots at date k, and the exercise boundary nearest to the centre."""
+        from engine.kernels.knots import place_knots, probe_points
+
+        centre, deviation = self.centres[k], self.deviations[k]
+        low = centre - self.below * deviation - self.margin
+        high = centre + (self.above + deviation) * deviation + self.margin
+        earlier = later.knots if later else self.landmarks
+        step = max(self.deviations[-1], deviation) / math.sqrt(self.problem.steps)
+        x = probe_points(
+            low, high, earlier, self.landmarks, low - 1e3 if last is None else last, step
+        )
+        _, continuation, advantage = _values(self.problem, k, x, later)
+        knots, boundary = place_knots(
+            x, continuation, advantage, self.landmarks, centre, deviation + self.margin, self.count
+        )
+        if later and self.problem.spans[k].jump:
+            knots = np.union1d(knots, self._before_jump(k, later.knots))
+        return knots, boundary if math.isfinite(boundary) else None
+
+
+def fit_spline(
+    problem: Problem,
+    knots: int,
+    checkpoint: Checkpoint,
+    fitted: Strategy | None = None,
+    kept: int = 0,
+) -> Strategy:
+    """Fit backwards from maturity, with about `knots` knots a date.
+
+    The last `kept` dates are those of the grid that was `fitted`, and keep its splines.
+    """
+    placer, line = _Knots(problem, knots), line_of(problem)
+    increments = fitted.increments[::-1][:kept] if fitted else []
+    boundary = (fitted.boundary or [])[::-1][:kept] if fitted else []
+    spline, last = (increments[-1], boundary[-1]) if kept else (None, None)
+    assert spline is None or isinstance(spline, SplineIncrement)
+    for k in range(problem.steps - kept, 0, -1):
+        checkpoint()
+        placed, level = placer.place(k, spline, last)
+        last = last if level is None else level
+        spline = _through(problem, k, placed, spline)
+        increments.append(spline)
+        boundary.append(level)
+    assert spline is not None
+    x = np.full(2, line.origin)
+    start = spline.continuation(problem, 0, x, problem.move(0, line.state(x), line.rest(x)))
+    return Strategy(
+        increments[::-1], [None] * problem.steps, float(start[0]), 0.0, [None, *boundary[::-1]]
+    )
+
+
+@record
+@dataclass(frozen=True)
+class Spline(Martingale):
+    """The kind. Each level has twice the knots, which leave a sixteenth of the variance."""
+
+    trains = False
+    step_overhead = 45e-6
+    levels = 6
+    top_level_for_fixed_paths = 1
+    variance_left = 0.08
+    glance_paths = 128
+    least_paying_share = 0.1
+
+    @staticmethod
+    def knots(level: int) -> int:
+        """About how many there are on each date."""
+        return max(24 << level, 32)
+
+    def applies(self, problem: Problem) -> bool:
+        """Whether one coordinate holds the whole state, and steps by a mixture of normals."""
+        dynamics, contract = problem.dynamics, problem.contract
+        if contract.direction is None or problem.certain or len(dynamics.initial) > dynamics.assets:
+            return False
+        if not dynamics.gaussian and (contract.watch or not problem.components):
+            return False
+        line = line_of(problem)
+        x = np.array([line.origin])
+        spans = [Span(0.0, contract.maturity), *(problem.spans if contract.watch else ())]
+        for span in filter(lambda span: span.length, spans):
+            mean, sd = line.law(dynamics.step(line.state(x), span, line.rest(x)))
+            # On a straight path the reflection's weight could overflow.
+            if sd[0] < 1e-9 or (contract.watch and abs(mean[0] - x[0]) > STEEPEST_DRIFT * sd[0]):
+                return False
+        return True
+
+    def solve(self, problem: Problem, level: int, checkpoint: Checkpoint) -> Strategy:
+        return fit_spline(problem, self.knots(level), checkpoint)
+
+    def own_basis(self, level: int) -> JsonValue:
+        return {"family": "hinge", "degree": self.knots(level)}
+
+    def valuation_ns(self, problem: Problem, steps: int, level: int) -> float:
+        normals = 2 if problem.contract.watch else 2 * problem.components or 1
+        in_reach = min(1.0, 2 * _REACH / steps**0.5)  # the share of the knots, from one step
+        return (50 + 2.5 * self.knots(level) * in_reach) * normals
+
+    def solve_seconds(self, level: int) -> float:
+        return 70e-6 + 0.6e-6 * self.knots(level)
+
+    def first_level(self, stepped: bool, training_paths: int | None) -> int:
+        """One more where it must also show how the grids differ."""
+        return int(stepped)
+
+    def least_level(self, refinement: int) -> int:
+        """Its error grows with its dates, and must shrink with the bias."""
+        return refinement // 2 + 1
+
+    def first_paths(self, level: int, sequence: bool) -> int:
+        return 512 if level else 1_024
+
+    def least_scored_share(self, stepped: bool) -> float:
+        return 0.08 if stepped else 0.02
+
+    def refit(self, problem: Problem, fitted: Strategy) -> Strategy:
+        """On the same knots."""
+        splines: list[Increment | None] = []
+        spline = None
+        for k, old in reversed(list(enumerate(fitted.increments, 1))):
+            assert isinstance(old, SplineIncrement)
+            spline = _through(problem, k, old.knots, spline)
+            splines.append(spline)
+        return replace(fitted, increments=splines[::-1])
+
+    def regrid(self, problem: Problem, level: int, fitted: Strategy, kept: int) -> Strategy:
+        return fit_spline(problem, self.knots(level), lambda: None, fitted, kept)
+
+    def boundary_distance(self, problem: Problem, fitted: Strategy) -> float:
+        levels = {k: level for k, level in enumerate(fitted.boundary or ()) if level is not None}
+        if not levels:
+            return math.inf
+        centres, deviations = line_of(problem).spread
+        return min(math.hypot(level - centres[k], deviations[k]) for k, level in levels.items())

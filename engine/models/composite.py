@@ -1,0 +1,86 @@
+"""Several models of one asset each, joined by the correlation of their spots' shocks."""
+
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.interfaces.dynamics import Move, Span
+from engine.interfaces.equity import EquityDynamics
+from engine.models.correlation import CorrelatedShocks
+
+
+class Composite(EquityDynamics):
+    """The state is every log spot, then each part's hidden rows in turn.
+
+    A part's first draw drives its spot. Those are correlated; its other draws are its own, so one
+    asset's variance is correlated with another's only through their spots. The parts must share
+    one discount curve.
+    """
+
+    def __init__(self, parts: Sequence[EquityDynamics], correlation: Array) -> None:
+        # Each part has its own carry and dividends, so there is nothing for the base to resolve.
+        self.parts, self.assets = parts, len(parts)
+        self.interest = parts[0].interest
+        self.spots = np.concatenate([part.spots for part in parts])
+        self.initial = np.concatenate([np.log(self.spots), *(part.initial[1:] for part in parts)])
+        self._shocks = CorrelatedShocks(correlation)
+        own_variances = [part.factor_variances[1:] for part in parts]
+        self.factor_variances = [*self._shocks.variances, *(v for vs in own_variances for v in vs)]
+        hidden = _ranges(self.assets, [len(part.initial) - 1 for part in parts])
+        self._rows = [[i, *rows] for i, rows in enumerate(hidden)]
+        self._own_draws = _ranges(len(self._shocks.variances), list(map(len, own_variances)))
+        self._correlation: Array | None = None
+
+        self.exact = all(part.exact for part in parts)
+        self.order = min((part.order for part in parts if not part.exact), default=1)
+        self.erratic = any(part.erratic for part in parts)
+        self.kinked = any(part.kinked for part in parts)
+        self.gaussian = all(part.gaussian for part in parts)
+        self.continuous = all(part.continuous for part in parts)
+        self.certain = all(part.certain for part in parts)
+        self.jumps = sorted({time for part in parts for time in part.jumps})
+        self.breaks = sorted({time for part in parts for time in part.breaks})
+        self.pillars = sorted({time for part in parts for time in part.pillars})
+
+    def steps_a_year(self) -> float:
+        """What the most demanding part needs."""
+        return max(part.steps_a_year() for part in self.parts)
+
+    def carry(self, span: Span) -> tuple[float, Array]:
+        bonds, growths = zip(*(part.carry(span) for part in self.parts), strict=True)
+        return bonds[0], np.vstack(growths)
+
+    def step(self, state: Array, span: Span, draws: Array) -> Move:
+        """Each part pays its own dividends."""
+        shocks = self._shocks(draws[: len(self._shocks.variances)])
+        moved, mean, sd, normal = np.empty((4, *state.shape))
+        moves = []
+        for part, shock, rows, own in zip(
+            self.parts, shocks, self._rows, self._own_draws, strict=True
+        ):
+            move = part.step(state[rows], span, np.vstack([shock, draws[own.start : own.stop]]))
+            moved[rows], mean[rows], sd[rows] = move.state, move.mean, move.sd
+            normal[rows] = move.normal
+            moves.append(move)
+        if self._correlation is None:
+            self._correlation = self._joint_correlation(moves)
+        return Move(moved, mean, sd, normal, self._correlation, moves[0].bond, moves[0].bond)
+
+    def diffuse(self, state: Array, span: Span, draws: Array) -> Move:
+        return self.step(state, span._replace(jump=False), draws)
+
+    def _joint_correlation(self, moves: Sequence[Move]) -> Array:
+        loadings = np.zeros((len(self.initial), self.assets))
+        for i, (rows, move) in enumerate(zip(self._rows, moves, strict=True)):
+            loadings[rows, i] = move.correlation[0]
+        joint = loadings @ self._shocks.correlation @ loadings.T
+        for rows, move in zip(self._rows, moves, strict=True):
+            joint[np.ix_(rows, rows)] = move.correlation
+        return np.asarray(joint)
+
+
+def _ranges(start: int, lengths: Sequence[int]) -> list[range]:
+    """Consecutive ranges of those lengths."""
+    return [range(a, b) for a, b in pairwise(accumulate(lengths, initial=start))]

@@ -1,0 +1,224 @@
+"""From what has been measured to an interval that holds the true price."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from scipy import special
+
+from engine.grids.coupled import CoupledGrids
+from engine.pricing import tuning
+from engine.pricing.records import ValuedFit
+from engine.rounds.tally import Tally
+from engine.schema.errors import PricingError
+from engine.schema.result import Estimate
+from engine.trade.plan import Plan
+from engine.trade.trade import Trade
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The interval, and what makes up its half-width."""
+
+    price: float
+    std_error: float
+    low: float
+    high: float
+    lower: Estimate
+    upper: Estimate
+    gap: float
+    """Half the distance between the bounds."""
+    bias: float
+    """The allowance for time steps that more paths would not remove."""
+    rounding: float
+    """The part of `bias` that is due to floating point."""
+    unseen: float
+    """The allowance for outcomes too rare to have been drawn. It falls as one over the paths."""
+    uniform: bool
+    """Whether all paths paid the same."""
+    nested_margin: float
+    """The part of the sampling margin that the nested bound brings, where it is in use."""
+    nested: bool
+    exercised: bool
+    """Whether the price is that of exercising now."""
+
+    @property
+    def half_width(self) -> float:
+        """What the tolerance is compared with."""
+        return (self.high - self.low) / 2
+
+    @property
+    def floor(self) -> float:
+        """The half-width with endless paths."""
+        return self.gap + self.bias
+
+    @property
+    def noise(self) -> float:
+        """The rest of it."""
+        return max(self.half_width - self.floor, 0.0)
+
+
+class _Bound(NamedTuple):
+    """One side of the interval, before the allowances."""
+
+    estimate: Estimate
+    margin: float
+    nested_margin: float | None = None  # its part of the margin, if the nested bound is used
+
+
+def _bound(valued: ValuedFit, plan: Plan, side: float, confidence: float) -> _Bound:
+    """The martingale's bound on one side, or the nested one if that is tighter or was asked for."""
+    tally, name = valued.value, "upper" if side > 0 else "lower"
+    assert tally is not None
+    column = name if name in tally.names else "value"
+    mean, margin = tally.mean(column), tally.margin(column, side, confidence)
+    own = _Bound(Estimate(value=mean, std_error=tally.error(column)), margin)
+    if valued.nested is None or column == "value":
+        return own
+    inner, gap = valued.nested, abs(mean - tally.mean("value"))
+    # With no shortfall seen, a few paths with the martingale's gap may still have been missed.
+    spare = inner.margin(name, 1.0, confidence) + tuning.MISSED_SHORTFALLS * gap / inner.paths**0.5
+    value = tally.mean("value") + side * inner.mean(name)
+    both = math.hypot(tally.margin("value", side, confidence), spare)
+    if plan.dual == "nested" or side * value + both < side * mean + margin:
+        error = math.hypot(tally.error("value"), inner.error(name))
+        return _Bound(Estimate(value=value, std_error=error), both, spare)
+    return own
+
+
+def step_allowance(tally: Tally, grids: CoupledGrids, doubt: float) -> float:
+    """For time-step bias, less what `doubt` standard errors of its evidence would explain."""
+    disagreement, coarse_gap = (
+        math.sqrt(max(tally.mean(name) ** 2 - (doubt * tally.error(name)) ** 2, 0.0))
+        for name in ("disagreement", "coarse_gap")
+    )
+    return grids.allowance(disagreement, coarse_gap)
+
+
+def _payoff_variance(tally: Tally) -> float:
+    return tally.mean("square") - tally.mean("plain") * tally.mean("plain")
+
+
+def all_paid_the_same(tally: Tally) -> bool:
+    """To within rounding."""
+    plain = abs(tally.mean("plain"))
+    no_spread = _payoff_variance(tally) <= tuning.NO_SPREAD * plain * plain
+    return no_spread and tally.error("plain") <= tuning.NO_ERROR * plain
+
+
+def controls_match_the_payoff(tally: Tally) -> bool:
+    """A control, or a constant, equals the payoff on all but rare paths, which may be missing."""
+    plain = abs(tally.mean("plain"))
+    left = tuning.KERNEL_ERROR * plain + tuning.MATCHED_ERROR * tally.error("plain")
+    nearly_constant = _payoff_variance(tally) < plain * plain / tally.paths
+    return tally.error("value") <= left or nearly_constant
+
+
+def sequence_may_straddle_a_jump(tally: Tally, continuous: bool) -> bool:
+    """A sequence leaves one point of each replicate near a jump, and all may fall on one side."""
+    return tally.units < tally.paths / tuning.PATHS_A_SEQUENCE_UNIT and not continuous
+
+
+def _blind_spot(trade: Trade, valued: ValuedFit, tally: Tally) -> float:
+    """How much one path could move the mean without the sample showing it. An outcome that n
+    paths missed may still have a chance of a few in n."""
+    if trade.certain:
+        return 0.0
+    if all_paid_the_same(tally):
+        return trade.contract.size / tally.paths
+    straddled = sequence_may_straddle_a_jump(tally, trade.contract.continuous)
+    if valued.fit.controlled or not (straddled or controls_match_the_payoff(tally)):
+        return 0.0
+    paid = max(tally.mean("magnitude"), 1e-300)
+    return tuning.UNSEEN_PAYOFF * tally.mean("weighted_square") / paid / tally.paths
+
+
+def beyond_reach(remoteness: float, paths: int) -> float:
+    """The value on paths too remote to be drawn without a drift, over the value that is seen."""
+    if not remoteness:
+        return 0.0
+    furthest = -special.ndtri(tuning.RAREST_SEEN / paths)
+    seen = float(special.ndtr(furthest - 1 - remoteness))
+    if seen < tuning.LEAST_SEEN_VALUE:
+        raise PricingError(
+            "Most of this value lies on paths too rare to be drawn without a drift; "
+            "set `method.importance` to `auto`"
+        )
+    return 2 * (1 - seen) / seen
+
+
+def _rounding(trade: Trade, valued: ValuedFit, price: float) -> float:
+    share = tuning.KERNEL_ERROR if valued.fit.martingale.present else tuning.ROUNDING
+    return share * abs(price) + (0.0 if trade.certain else tuning.UNDERFLOW * trade.contract.size)
+
+
+def _lasting_bias(tally: Tally, grids: CoupledGrids, tolerance: float) -> float:
+    """The allowance that more paths would not remove. Noisy evidence must be firm to count."""
+    sharp = tuning.FIRM_EVIDENCE * tally.error("disagreement") < tolerance
+    bias = step_allowance(tally, grids, 1.0 if sharp else tuning.FIRM_EVIDENCE)
+    # Where `steps` fixes the grid, the interval also stretches on one side to the limit.
+    return bias + max(abs(tally.mean("bias")) - 2 * tally.error("bias"), 0.0) / 2
+
+
+def exercise_now_is_best(price: float, error: float, correction: float, intrinsic: float) -> bool:
+    """The finest grid prefers exercise, and the limit does not clearly prefer waiting."""
+    doubt = tuning.EXERCISE_ERRORS * error + tuning.EXERCISE_DOUBT * abs(correction)
+    return price - correction < intrinsic and price < intrinsic + doubt
+
+
+def interval(trade: Trade, plan: Plan, valued: ValuedFit) -> Interval:
+    """The interval of a fit that has valued some paths."""
+    tally, accuracy, contract = valued.value, trade.request.accuracy, trade.contract
+    assert tally is not None
+    price, confidence = tally.mean("value"), accuracy.confidence
+    grids = trade.grids(valued.fit.size.refinement)
+    below, above = (_bound(valued, plan, side, confidence) for side in (-1.0, 1.0))
+    lower, upper = below.estimate, above.estimate
+    rounding, blind = _rounding(trade, valued, price), _blind_spot(trade, valued, tally)
+    uniform = not trade.certain and all_paid_the_same(tally)
+    unseen = -math.log((1 - confidence) / 2) * blind
+
+    slack = step_allowance(tally, grids, 1.0) + rounding
+    low = min(lower.value - math.hypot(below.margin, unseen), price) - slack
+    high = max(upper.value + math.hypot(above.margin, unseen), price) + slack
+    high += max(contract.floor - price, 0.0)  # no value is below the floor, so that much was noise
+    hidden = beyond_reach(valued.fit.remoteness, tally.paths) * abs(high)
+    high += hidden
+    if contract.floor < 0:  # what was not seen may be a cost
+        low -= hidden
+    if "bias" in tally.names:  # the price is that of the grid that was asked for
+        low += min(tally.mean("bias") - tally.margin("bias", -1.0, confidence), 0.0)
+        high += max(tally.mean("bias") + tally.margin("bias", 1.0, confidence), 0.0)
+    bias = _lasting_bias(tally, grids, accuracy.tolerance(price))
+
+    error = 0.0 if trade.certain else max(tally.error("value"), rounding / 2)
+    if uniform or not contract.continuous:
+        error = math.hypot(error, blind)
+    least = trade.intrinsic_value
+    exercised = least > contract.floor and exercise_now_is_best(
+        price, error, tally.mean("correction"), least
+    )
+    if exercised:
+        price, error, lower = least, 0.0, Estimate(value=least, std_error=0.0)
+    if upper.value < least:
+        upper = Estimate(value=least, std_error=0.0)
+    low, high = max(min(low, price), least), max(high, least)
+    half_width = (high - low) / 2
+    gap = min(max(upper.value - lower.value, 0.0) / 2, half_width)
+    nested = [side.nested_margin for side in (below, above) if side.nested_margin is not None]
+    return Interval(
+        price=min(max(price, low), high),
+        std_error=error,
+        low=low,
+        high=high,
+        lower=lower,
+        upper=upper,
+        gap=gap,
+        bias=min(bias + rounding, half_width - gap),
+        rounding=rounding,
+        unseen=unseen,
+        uniform=uniform,
+        nested_margin=max(nested, default=0.0),
+        nested=bool(nested),
+        exercised=exercised,
+    )

@@ -1,0 +1,132 @@
+"""The draws of a run's valuation paths, and their grouping into independent units."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.grids.problem import Problem
+from engine.methods.array_rqmc import sorted_draws
+from engine.methods.importance import defensive, drift_basis
+from engine.pricing import tuning
+from engine.pricing.costs import BLOCK_PATHS, block_paths, floor_power
+from engine.pricing.records import Drift, Fit
+from engine.sampling.drift import expand
+from engine.sampling.sampler import REPLICATES, Design, Sampler, Stream
+from engine.trade.plan import AUTO_DIMENSIONS, Plan
+from engine.trade.trade import Trade
+
+# What each stream of a seed is for.
+SEARCH, TRAINING, PILOT, VALUE, NESTED, GREEKS, RISK = range(7)
+
+_BATCH = 1_024
+_LARGEST_ARRAY_DRAWS = 1 << 23
+
+
+def centres_of(fit: Fit) -> Array | None:
+    """The mixture that valuation draws from."""
+    if fit.drift is None:
+        return None
+    return defensive(fit.drift.centres) if fit.martingale.present else fit.drift.centres
+
+
+def defensive_shifts(problem: Problem, drift: Drift) -> Array:
+    """As (components, steps, factors): to the payoff, and to places on the way there."""
+    shifts = defensive(drift.centres) @ drift_basis(problem, drift.modes).T
+    return shifts.reshape(-1, problem.steps, problem.factors)
+
+
+class Source:
+    """A point is one draw of the sampler; it becomes `copies` paths by mirroring and shifting."""
+
+    def __init__(
+        self, trade: Trade, plan: Plan, fit: Fit, problem: Problem, construction: str = "bridge"
+    ) -> None:
+        """`construction` is for a fit that asks for a sequence of its own accord."""
+        self.problem = problem
+        dimensions = problem.steps * problem.factors
+        if fit.use_sequence and plan.may_use_sequence and dimensions <= AUTO_DIMENSIONS:
+            plan = replace(plan, sampler="sobol", construction=construction)
+        self.plan, self.fit = plan, fit
+        centres = centres_of(fit)
+        self.basis = drift_basis(problem, fit.drift.modes) if fit.drift else np.empty((0, 0))
+        self.adaptive = fit.drift is not None and fit.drift.method == "adaptive"
+        self.copies = (1 + plan.antithetic) * (1 if centres is None else len(centres))
+        cheap = not (fit.martingale.present or self.adaptive)
+        paths = block_paths(dimensions, BLOCK_PATHS * (4 if cheap else 1))
+        batch = self._batch(trade.request.accuracy.paths, dimensions, paths)
+        self.design = Design(plan.sampler, plan.construction, plan.moment_matching, batch)
+        self.block_points = max(floor_power(paths / self.copies), self.design.grain)
+        self._sampler = Sampler(self.design, problem.lengths, problem.factor_variances)
+        free = trade.request.method.construction == "auto" and plan.sampler != "pseudo"
+        # The payoff varies most along its drift, so that is where the points should be evenest.
+        if free and fit.drift and len(fit.drift.centres) == 1 and not self.adaptive:
+            direction = self.basis @ fit.drift.centres[0]
+            if direction.any():
+                self._sampler.lead_with(direction)
+
+    def _batch(self, wanted: int | None, dimensions: int, block: int) -> int:
+        """The points that are drawn together, if they are not independent one by one."""
+        array = self.plan.construction == "array"
+        # A drift learnt from one part of a sequence would not be independent of the rest.
+        if not (
+            array or self.plan.moment_matching or (self.adaptive and self.plan.sampler != "pseudo")
+        ):
+            return 0
+        size = wanted / self.copies / REPLICATES if wanted else _BATCH
+        return floor_power(
+            np.clip(
+                size,
+                16,
+                max(_LARGEST_ARRAY_DRAWS // dimensions if array else block / self.copies, 16),
+            )
+        )
+
+    def points_for(self, paths: int) -> int:
+        """The fewest points that give so many paths and an honest error."""
+        design = self.design
+        units = max(-(-paths // (self.copies * design.grain)), 8 if design.batch else 2)
+        if design.replicated:  # a sequence is even only on long runs of a power of two
+            run = 1 << max(units.bit_length() - 4, 0)
+            units = -(-units // run) * run
+        return units * design.grain
+
+    def points_to_grow(self, done: int, growth: float) -> int:
+        """The points to add to those `done`, to make about `growth` times as many."""
+        if not self.design.replicated:
+            return self.points_for(int(max(growth - 1, tuning.LEAST_GROWTH) * (done * self.copies)))
+        growth = min(max(growth, tuning.LEAST_SEQUENCE_GROWTH), tuning.MOST_SEQUENCE_GROWTH)
+        # A sequence covers evenly on a power of two, and nearly so on three times one.
+        total = int(done * growth)
+        run = max(floor_power(total / 2), floor_power(self.design.grain))
+        return -(-total // run) * run - done
+
+    def blocks(self, points: range) -> Iterator[range]:
+        """`points`, cut into blocks."""
+        for first in range(points.start, points.stop, self.block_points):
+            yield range(first, min(first + self.block_points, points.stop))
+
+    def draw(
+        self, stream: Stream, block: range, centres: Array | None
+    ) -> tuple[Array, Array | None]:
+        """The block's paths and their likelihood ratios."""
+        if self.plan.construction == "array":
+            size, policy, plan = self.design.batch, self.fit.strategies[0], self.plan
+            arrays = [
+                sorted_draws(self.problem, policy, plan.sampler, plan.sort, (*stream, i), size)
+                for i in block[::size]
+            ]
+            draws = np.concatenate(arrays, axis=2)
+        else:
+            draws = self._sampler.draw(stream, block.start, len(block))
+        return expand(
+            draws, self.plan.antithetic, None if centres is None else centres @ self.basis.T
+        )
+
+    def by_unit(self, values: Array) -> Array:
+        """The mean of each independent unit, from one value a path."""
+        if self.copies > 1:
+            values = values.reshape(self.copies, -1).mean(axis=0)
+        units = self.design.units(len(values))
+        return values if units == len(values) else values.reshape(units, -1).mean(axis=1)

@@ -1,0 +1,1 @@
+"""The stage that finds value at risk and expected shortfall."""

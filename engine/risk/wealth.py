@@ -1,0 +1,100 @@
+"""A position at the horizon, revalued by the fitted continuation value, and its tail."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from engine.arrays import Amount, Array
+from engine.grids.problem import Problem, Step
+from engine.interfaces.contract import Snapshot
+from engine.interfaces.dynamics import Move
+from engine.interfaces.equity import EquityDynamics
+from engine.interfaces.short_rate import RateDynamics
+from engine.methods.strategy import Strategy, decide
+
+
+class RealWorld(Problem):
+    """The spots grow at `drift`. A move keeps its risk-neutral law, on which values rest.
+
+    A barrier is touched or not: the chance of it gives the right mean, but not the right tail.
+    """
+
+    def __init__(self, problem: Problem, drift: float | None) -> None:
+        super().__init__(problem.dynamics, problem.contract, problem.dates, sampled=True)
+        self._drift = drift
+
+    def move(self, index: int, state: Array, draws: Array) -> Move:
+        move, span = super().move(index, state, draws), self.spans[index]
+        if self._drift is not None and isinstance(self.dynamics, EquityDynamics):
+            growth = self.dynamics.carry(span)[1]
+            move.state[: len(growth)] += self._drift * span.length - growth
+        return move
+
+
+class _Account:
+    """What a contract has paid, at the risk-free rate, and the payments that it has promised."""
+
+    def __init__(self, problem: Problem, paths: int) -> None:
+        self._problem = problem
+        self.cash: Array = np.zeros(paths)
+        self._promised: dict[float, Amount] = defaultdict(float)
+
+    def _bond(self, now: Snapshot, time: float) -> Array:
+        assert isinstance(self._problem.dynamics, RateDynamics)
+        return self._problem.dynamics.bond(now.state[0], time - now.date.time)
+
+    def receive(self, kind: str, now: Snapshot, value: Amount) -> None:
+        flows = self._problem.contract.deferred.get((kind, now.date.time))
+        if flows is None:
+            self.cash = self.cash + value
+            return
+        units = value / sum(amount * self._bond(now, time) for time, amount in flows)
+        for time, amount in flows:
+            self._promised[time] = self._promised[time] + units * amount
+
+    def grow(self, step: Step) -> None:
+        """Over a step, at whose start any promise for that date falls due."""
+        self.cash = (self.cash + self._promised.pop(step.now.date.time, 0.0)) / step.move.discount
+
+    def value(self, now: Snapshot) -> Array:
+        return sum(
+            (each * self._bond(now, time) for time, each in self._promised.items()), self.cash
+        )
+
+
+def wealth(problem: Problem, strategy: Strategy, draws: Array) -> Array:
+    """One contract after these steps, with all that it has paid.
+
+    On the way it is exercised only where something is scheduled: the grid's own dates are no part
+    of the contract, and must not shape the result.
+    """
+    scheduled = set(problem.contract.times)
+    steps, _, paths = draws.shape
+    now, account, held = problem.opening(paths), _Account(problem, paths), np.ones(paths)
+    for k in range(min(steps + 1, problem.steps)):
+        step = problem.advance(k, now, draws[min(k, steps - 1)])
+        due = step.decides and (not now.date.regular or now.date.time in scheduled)
+        if due or k == steps:
+            continuation = strategy.evaluate(step)[0]
+            assert continuation is not None
+            puts, calls = decide(step, continuation)
+            for kind, ends, paid in (
+                ("holder", puts, step.holder),
+                ("issuer", calls, step.issuer),
+            ):
+                if ends is not None and paid is not None:
+                    account.receive(kind, now, held * ends * paid)
+                    held = held * ~ends
+            if k == steps:
+                return account.value(now) + held * np.maximum(continuation, problem.contract.floor)
+        account.grow(step)
+        now = step.then
+        account.receive("cash", now, held * step.cash)
+        held = held * step.survival
+    return account.value(now) + held * problem.contract.settle(now)
+
+
+def tail_measures(losses: Array, level: float) -> tuple[float, float]:
+    """The quantile of the losses, and their mean beyond it (Rockafellar and Uryasev 2000)."""
+    quantile = float(np.quantile(losses, level, method="hazen"))
+    return quantile, quantile + float(np.maximum(losses - quantile, 0.0).mean()) / (1 - level)

@@ -1,0 +1,45 @@
+"""Drives a run in this process."""
+
+import math
+import time
+
+import numpy as np
+
+from engine.run.machine import OutOfTime, Run
+from engine.schema.request import Request
+from engine.schema.result import Result
+
+
+def complete(request: Request, budget: float) -> Result:
+    """Run a seeded request to its end."""
+    began, cpu_began = time.perf_counter(), time.process_time()
+    run = Run.start(request, budget)
+
+    def checkpoint() -> None:
+        if run.optional and time.perf_counter() - began > budget:
+            raise OutOfTime
+
+    while run.result is None:
+        done = run.execute_all(range(run.tasks), checkpoint)
+        outcomes = [done.get(index) for index in range(run.tasks)]
+        run = run.advance(outcomes, time.perf_counter() - began, time.process_time() - cpu_began)
+    return run.result
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the cache, by pricing small trades."""
+    from engine.kernels.square_root import quadratic_exponential
+
+    market = {"type": "black_scholes", "volatility": 0.2, "rate": 0.05}
+    terms = {"right": "put", "strike": 100, "maturity": 1}
+    early = {**terms, "exercise": {"style": "bermudan", "dates": 2}}
+    for spot, product in (
+        (100, {"type": "vanilla", **early}),
+        ([100, 100], {"type": "basket", "aggregate": "min", **early}),
+        (100, {"type": "asian", "fixings": 2, **terms, "strike": 50}),
+    ):
+        request = {"model": {**market, "spot": spot}, "product": product, "accuracy": {"paths": 64}}
+        complete(Request.model_validate({**request, "seed": 0}), math.inf)
+    plain = {**request, "product": {"type": "vanilla", **early}, "method": {"preset": "plain"}}
+    complete(Request.model_validate({**plain, "seed": 0}), math.inf)
+    quadratic_exponential(np.ones(1), np.ones(1), np.zeros(1), 0.0)

@@ -1,0 +1,31 @@
+"""The settings under which all of a run's arithmetic is done."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from engine.schema.errors import PricingError
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  # it brings a BLAS of its own, which must be found too
+
+    # Freeing one large array teaches glibc to keep a block's memory, and not fault it in anew.
+    np.empty(30 << 20, np.uint8)
+    return ThreadpoolController()
+
+
+@contextmanager
+def numerics() -> Iterator[None]:
+    """One BLAS thread keeps the digits the same everywhere. Overflow is caught in the tallies."""
+    try:
+        with _blas().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+            yield
+    except (FloatingPointError, OverflowError, np.linalg.LinAlgError):
+        detail = "the volatility or the rates are too large for this maturity"
+        raise PricingError(f"The simulated values overflow: {detail}") from None

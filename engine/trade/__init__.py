@@ -1,0 +1,1 @@
+"""A request resolved into dynamics, a contract and a choice of method."""

@@ -1,0 +1,81 @@
+"""A request resolved against its clock: the dynamics, the contract and their time grids."""
+
+from engine.grids.coupled import CoupledGrids
+from engine.grids.stepping import Stepping
+from engine.interfaces.contract import Contract
+from engine.interfaces.dynamics import Dynamics
+from engine.models import resolve_model
+from engine.products import resolve_product
+from engine.schema.clock import Clock
+from engine.schema.errors import refuse
+from engine.schema.limits import Limits
+from engine.schema.models import AnyModel
+from engine.schema.request import Request
+
+
+class Trade:
+    """Raises `RequestError` for whatever no single field shows."""
+
+    def __init__(self, request: Request, limits: Limits) -> None:
+        self.request, self.limits, self.seed = request, limits, request.seed or 0
+        if request.model.assets > limits.assets:
+            raise refuse("/model/spot", f"The limit is {limits.assets} assets", "assets")
+        if request.valuation_date is None and request.day_count != "act/365":
+            raise refuse("/day_count", "A day count needs `valuation_date`")
+        clock = self.clock()
+        self.scheme = self._scheme()
+        self.dynamics = resolve_model(request.model, clock, self.scheme)
+        self.contract = resolve_product(request.product, clock, self.dynamics)
+        self.maturity = clock.maturity(request.product.maturity)
+        self.notices = clock.notices
+        steps = None if request.method.steps == "auto" else request.method.steps
+        self.stepping = Stepping(self.dynamics, self.contract, steps, clock)
+
+    def clock(self) -> Clock:
+        """A fresh one, with no warnings yet."""
+        return Clock(self.request.valuation_date, self.request.day_count, self.limits.dates)
+
+    def _scheme(self) -> str | None:
+        chosen, schemes = self.request.method.scheme, self.request.model.schemes
+        if chosen == "auto":
+            return schemes[0] if schemes else None
+        if chosen not in schemes:
+            offered = f"has {' and '.join(schemes)}" if schemes else "steps exactly"
+            raise refuse("/method/scheme", f"No such scheme: this model {offered}")
+        return chosen
+
+    @property
+    def early(self) -> bool:
+        """Whether either side has a choice to make."""
+        return self.contract.holder_decides or self.contract.issuer_decides
+
+    @property
+    def certain(self) -> bool:
+        """Whether every path pays the same."""
+        return self.dynamics.certain or self.contract.known or self.contract.maturity == 0
+
+    @property
+    def stepped(self) -> bool:
+        """Whether the price depends on the length of the steps."""
+        return self.stepping.stepped
+
+    @property
+    def intrinsic_value(self) -> float:
+        """What exercise pays now, where it is allowed and not scheduled as a date of its own.
+        Elsewhere it is the contract's floor."""
+        value = self.contract.holder(self.grids(0).finest.opening(1))
+        return self.contract.floor if value is None else float(value[0])
+
+    def steps(self, refinement: int = 0) -> int:
+        """The length of the finest grid."""
+        return self.stepping.steps(refinement)
+
+    def grids(self, refinement: int) -> CoupledGrids:
+        """The grids, with each step of the first ones halved `refinement` times."""
+        return self.stepping.coupled(refinement)
+
+    def under(self, model: AnyModel) -> tuple[Dynamics, Contract]:
+        """The same product in another market."""
+        clock = self.clock()
+        dynamics = resolve_model(model, clock, self.scheme)
+        return dynamics, resolve_product(self.request.product, clock, dynamics)
