@@ -11,8 +11,6 @@ from engine.schema.clock import Clock
 from engine.schema.errors import refuse
 from engine.schema.models.curves import VolatilityCurve, ZeroCurve
 
-HIGH_RATE = 0.25
-
 
 @dataclass(frozen=True)
 class Accrual:
@@ -45,20 +43,11 @@ class Accrual:
         return all(b >= a - 1e-12 for a, b in pairwise(self.totals))
 
 
-def check_rates(clock: Clock, rates: Sequence[float], name: str) -> None:
-    """Warn of a rate that may be a percentage."""
-    highest = max(rates, key=abs)
-    if abs(highest) > HIGH_RATE:
-        clock.warn("high_rate", f"`{name}` {highest:g} is read as {100 * highest:g}% a year.")
-
-
 def interest(rate: float | ZeroCurve, clock: Clock) -> Accrual:
     """Minus the log of the discount factor, by time."""
     if not isinstance(rate, ZeroCurve):
-        check_rates(clock, [rate], "rate")
         return Accrual.from_averages([1.0], [rate])
     times = clock.pillars(rate.times, len(rate.zero_rates), "/model/rate/times")
-    check_rates(clock, rate.zero_rates, "rate")
     return Accrual.from_averages(times, rate.zero_rates)
 
 

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from engine.arrays import Array
-from engine.interfaces.curves import check_rates, interest
+from engine.interfaces.curves import interest
 from engine.interfaces.dynamics import Dynamics, Move, Span
 from engine.schema.clock import Clock
 from engine.schema.models.base import Asset
@@ -42,7 +42,6 @@ class EquityDynamics(Dynamics):
         self.interest = interest(model.rate, clock)
         self.breaks = self.interest.breaks
         self.yields = np.array([asset.dividend_yield for asset in assets], dtype=float)
-        check_rates(clock, self.yields.tolist(), "dividend_yield")
         self._dividends = _future_dividends(assets, clock)
         self.jumps = sorted(self._dividends)
 

@@ -5,7 +5,6 @@ from abc import abstractmethod
 import numpy as np
 
 from engine.arrays import Array
-from engine.interfaces.curves import check_rates
 from engine.interfaces.dynamics import Dynamics
 from engine.schema.clock import Clock
 from engine.schema.models.base import ShortRateModel
@@ -17,8 +16,6 @@ class RateDynamics(Dynamics):
     logarithmic = False
 
     def __init__(self, model: ShortRateModel, clock: Clock) -> None:
-        check_rates(clock, [model.r0], "r0")
-        check_rates(clock, [model.theta], "theta")
         self.model = model
         self.initial = np.array([model.r0], dtype=float)
         self.certain = model.sigma == 0

@@ -10,6 +10,7 @@ from engine.schema.clock import Clock
 from engine.schema.errors import refuse
 from engine.schema.limits import Limits
 from engine.schema.models import AnyModel
+from engine.schema.plausibility import implausible
 from engine.schema.request import Request
 
 
@@ -27,7 +28,9 @@ class Trade:
         self.dynamics = resolve_model(request.model, clock, self.scheme)
         self.contract = resolve_product(request.product, clock, self.dynamics)
         self.maturity = clock.maturity(request.product.maturity)
-        self.notices = clock.notices
+        if self.maturity == 0:
+            clock.warn("at_expiry", "Maturity is now, so the price is the intrinsic value.")
+        self.notices = clock.notices + implausible(request, self.maturity)
         steps = None if request.method.steps == "auto" else request.method.steps
         self.stepping = Stepping(self.dynamics, self.contract, steps, clock)
 
