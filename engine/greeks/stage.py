@@ -82,7 +82,7 @@ class Greeks(Stage[GreeksRecord]):
             return state, self._round(state, self._names, done, left) if left > 0 else None
         if not done:
             return state, self._round(state, self._names, 0, self._first_points(state))
-        return state, self._improvement(state, tallies, done, accuracy.tolerance(found.price))
+        return state, self._improvement(state, tallies, done, self._trade.tolerance(found.price))
 
     def _first_points(self, state: State) -> int:
         greeks = self._sensitivities(state)

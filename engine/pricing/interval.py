@@ -189,7 +189,7 @@ def interval(trade: Trade, plan: Plan, valued: ValuedFit) -> Interval:
     if "bias" in tally.names:  # the price is that of the grid that was asked for
         low += min(tally.mean("bias") - tally.margin("bias", -1.0, confidence), 0.0)
         high += max(tally.mean("bias") + tally.margin("bias", 1.0, confidence), 0.0)
-    bias = _lasting_bias(tally, grids, accuracy.tolerance(price))
+    bias = _lasting_bias(tally, grids, trade.tolerance(price))
 
     error = 0.0 if trade.certain else max(tally.error("value"), rounding / 2)
     if uniform or not contract.continuous:

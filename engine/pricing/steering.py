@@ -49,7 +49,7 @@ class Steering:
         if round := self._first_estimate(offers, valued, source):
             return round
         found = interval(self.trade, self.plan, valued)
-        tolerance = self.accuracy.tolerance(found.price)
+        tolerance = self.trade.tolerance(found.price)
         if self.accuracy.paths or found.half_width <= tolerance:
             return Stop()
         better = self._better_method(offers, valued, found, tolerance)
@@ -80,7 +80,7 @@ class Steering:
         values = [strategy.in_sample for strategy in fit.strategies]
         terms = grids.extrapolated(values)
         evidence = terms["disagreement"], terms["coarse_gap"]
-        tolerance = self.accuracy.tolerance(max(values[0], self.trade.intrinsic_value))
+        tolerance = self.trade.tolerance(max(values[0], self.trade.intrinsic_value))
         excess = grids.allowance(*evidence) / max(tuning.FITTED_BIAS_SHARE * tolerance, 1e-300)
         if excess <= 1 or values[0] <= self.trade.contract.floor:
             return None
@@ -93,7 +93,7 @@ class Steering:
         """The work that more paths alone would need to meet the tolerance."""
         assert valued.value is not None
         found = interval(self.trade, self.plan, valued)
-        room = self.accuracy.tolerance(found.price) - found.floor
+        room = self.trade.tolerance(found.price) - found.floor
         if room <= 0:
             return math.inf
         growth = max(self._growth(valued.fit, found.noise / room) - 1, 0.0)

@@ -13,6 +13,9 @@ from engine.schema.models import AnyModel
 from engine.schema.plausibility import implausible
 from engine.schema.request import Request
 
+NEGLIGIBLE = 1e-9
+"""Of the contract's size: a price so small that nobody wants its digits unless they ask."""
+
 
 class Trade:
     """Raises `RequestError` for whatever no single field shows."""
@@ -68,6 +71,17 @@ class Trade:
         Elsewhere it is the contract's floor."""
         value = self.contract.holder(self.grids(0).finest.opening(1))
         return self.contract.floor if value is None else float(value[0])
+
+    def tolerance(self, price: float) -> float:
+        """The half-width that is good enough at this price.
+
+        With no tolerance given, that is also one which keeps the whole interval negligible, even
+        if the price lies at one end of it.
+        """
+        accuracy = self.request.accuracy
+        if accuracy.abs_tolerance or accuracy.rel_tolerance:
+            return accuracy.tolerance(price)
+        return max(accuracy.tolerance(price), (NEGLIGIBLE * self.contract.size - abs(price)) / 2)
 
     def steps(self, refinement: int = 0) -> int:
         """The length of the finest grid."""
