@@ -101,7 +101,7 @@ class Settings:
     max_body_bytes: int = _setting(1 << 20, _size, "api", "size of one request")
     max_book_bytes: int = _setting(32 << 20, _size, "api", "size of a book")
     max_upload_bytes: int = _setting(
-        64 << 20, _size, "api", "bodies of like size that one API process holds at once"
+        48 << 20, _size, "api", "bodies of like size that one API process holds at once"
     )
     max_nesting: int = _setting(32, _whole(1, 200), "api", "depth of a JSON body")
     max_assets: int = _setting(Limits.assets, _whole(1), "api", "assets in a model")

@@ -38,7 +38,7 @@ end
 -- Whether a step of the job waits. Those that do are indexed under their owner, if they were not.
 local function waits(id, lane, owner)
   local found = false
-  for _, step in ipairs(steps_of(id)) do
+  for step in steps_of(id) do
     local turn = redis.call('ZSCORE', steps_key(lane), step)
     if turn then
       found = true

@@ -74,20 +74,21 @@ local function dequeue(lane)
   end
 end
 
--- Every step that a job may have in its present round, in the reverse of the order of taking.
+-- Iterates over every step that a job may have in its present round, from the last to be taken.
 local function steps_of(id)
-  local steps = {id .. ':' .. ADVANCE}
-  for slice = number(round_key(id), 'slices') - 1, 0, -1 do
-    steps[#steps + 1] = id .. ':' .. slice
+  local slices = number(round_key(id), 'slices')
+  local place = slices + 1
+  return function()
+    place = place - 1
+    if place >= 0 then return id .. ':' .. (place == slices and ADVANCE or place) end
   end
-  return steps
 end
 
 -- Take a job's steps out of the queue, and return how many there were.
 local function withdraw(id)
   local lane, owner = place_of(id)
   local removed = 0
-  for _, step in ipairs(steps_of(id)) do
+  for step in steps_of(id) do
     if redis.call('ZREM', steps_key(lane), step) == 1 then
       redis.call('ZREM', own_steps_key(lane, owner), step)
       removed = removed + 1
