@@ -20,14 +20,16 @@ Every field of a request and of its [result](#result). This page is generated fr
 [`examples/`](../examples) holds whole requests.
 
 - Rates and volatilities are decimals a year, compounded continuously: 0.05 is 5%.
-- A **time** is a year fraction, or an ISO date such as `"2031-06-20"` when the request has a
-  `valuation_date`. The clock is never read.
+- A **time** is a year fraction, a **tenor** such as `"30D"` or `"6M"`, or an ISO date such as
+  `"2031-06-20"` when the request has a `valuation_date`. [times.md](times.md) has the rules.
 - Where a **count** may stand for a list of times, N means maturity \u00d7 k/N for k = 1 to N.
 - An unknown field is an error, and so is one that the model, product or method would ignore.
 - A blank default means that the field may be left out, or be null.
 """
 _HUGE = 1e12
 """Bounds beyond this, or nearer zero than its inverse, only keep the arithmetic finite."""
+_TENOR = {"type": "string", "format": "tenor"}
+_FORMATS = {"date": "ISO date", "date-time": "ISO date and time", "tenor": "tenor"}
 _NAMES = {"boolean": "`true`, `false`", "string": "text", "null": "null", "number": "number"}
 
 
@@ -97,7 +99,7 @@ class Reference:
             heading = self._headings[name]
             return f"[{heading}](#{heading.strip('`').lower().replace(' ', '-')})"
         if members := schema.get("oneOf") or schema.get("anyOf"):
-            if any(each.get("format") == "date" for each in members) and "oneOf" in schema:
+            if any(_TENOR in each.get("anyOf", ()) for each in members):
                 return "time"
             shown = [each for each in members if each.get("type") != "null" or not self._is_input]
             return (", " if "discriminator" in schema else "; or ").join(map(self._values, shown))
@@ -115,8 +117,8 @@ class Reference:
 
 
 def _scalar(schema: Schema) -> str:
-    if schema.get("format") == "date":
-        return "ISO date"
+    if "format" in schema:
+        return _FORMATS[schema["format"]]
     if "maxLength" in schema:
         return f"text, up to {schema['maxLength']} characters"
     least, most = schema.get("minimum", -_HUGE), schema.get("maximum", _HUGE)

@@ -1,89 +1,84 @@
 """Turns the times in a request into year fractions. The wall clock is never read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from datetime import date
-from itertools import pairwise
-from typing import Literal
+from dataclasses import dataclass
+from itertools import count, pairwise
 
 from engine.schema.errors import refuse
-from engine.schema.fields import MAX_YEARS
-from engine.schema.result import Notice
+from engine.schema.fields import Rolling
+from engine.schema.tenors import read_tenor
+from engine.schema.timeline import INSTANT, ROUNDING, Instant, Timeline, When, snap
 
-DayCount = Literal["act/365", "act/360", "30/360"]
-When = float | date
+__all__ = ["Clock", "Dates", "Instant", "When", "snap"]
 
-_INSTANT = 1e-12
-
-
-def snap(years: float) -> float:
-    """Round to 30 microseconds, so that one date reached in two ways compares equal."""
-    return round(years, 12) + 0.0
-
-
-def year_fraction(start: date, end: date, day_count: DayCount) -> float:
-    """Years from `start` to `end`; 30/360 is the bond basis."""
-    if day_count != "30/360":
-        return (end - start).days / (365 if day_count == "act/365" else 360)
-    first = min(start.day, 30)
-    last = min(end.day, 30) if first == 30 else end.day
-    return (end.year - start.year) + (end.month - start.month) / 12 + (last - first) / 360
+Dates = int | Sequence[When] | Rolling
 
 
 @dataclass
-class Clock:
-    """Resolves one request, and collects the warnings raised on the way."""
+class Clock(Timeline):
+    """Resolves one request's maturity, schedules and curves, within its limit on dates."""
 
-    today: date | None
-    day_count: DayCount
     most_dates: int
-    notices: list[Notice] = field(default_factory=list)
+    _maturity: Instant | None = None
 
-    def warn(self, code: str, detail: str) -> None:
-        """Add a warning to the result."""
-        self.notices.append(Notice(code=code, detail=detail))
-
-    def years(self, when: When, pointer: str) -> float:
-        """One time; it is negative if in the past."""
-        if not isinstance(when, date):
-            return snap(when)
-        if self.today is None:
-            raise refuse(pointer, "A date needs `valuation_date`; or give a year fraction")
-        years = year_fraction(self.today, when, self.day_count)
-        if abs(years) > MAX_YEARS:
-            raise refuse(pointer, f"A date must be within {MAX_YEARS:g} years of `valuation_date`")
-        # Under 30/360 the 30th and the 31st are no time apart, yet one is past on the other.
-        return snap(years) or _INSTANT * (when - self.today).days
-
-    def maturity(self, when: When) -> float:
-        """The product's maturity."""
-        years = self.years(when, "/product/maturity")
-        if years < 0:
-            raise refuse("/product/maturity", "The contract has already expired")
-        return 0.0 if years == _INSTANT else years
+    def dropped(self, count: int, what: str) -> None:
+        """Say that past events of a seasoned trade were left out."""
+        if count:
+            self.warn("past_events_dropped", f"Past {what} were dropped: {count}.")
 
     def limit(self, count: int, pointer: str) -> None:
         """Refuse a schedule that is too long."""
         if count > self.most_dates:
             raise refuse(pointer, f"The limit is {self.most_dates} dates", "dates")
 
-    def schedule(
-        self, schedule: int | Sequence[When], maturity: float, pointer: str
-    ) -> list[float]:
-        """A schedule in order, past times included."""
-        self.limit(schedule if isinstance(schedule, int) else len(schedule), pointer)
-        if isinstance(schedule, int):
-            return [snap(maturity * k / schedule) for k in range(1, schedule)] + [maturity]
-        return sorted(
-            self.by_maturity(when, maturity, f"{pointer}/{i}") for i, when in enumerate(schedule)
-        )
+    def maturity(self, when: When) -> float:
+        """The product's maturity."""
+        years, moment = self.instant(when, "/product/maturity")
+        if years < 0:
+            raise refuse("/product/maturity", "The contract has already expired")
+        self._maturity = Instant(0.0 if years == INSTANT else years, moment)
+        return self._maturity.years
 
     def by_maturity(self, when: When, maturity: float, pointer: str) -> float:
         """One time that may not come after maturity."""
-        years = self.years(when, pointer)
-        if years > maturity + 1e-9:
-            raise refuse(pointer, f"{when} is after maturity")
-        return min(years, maturity)
+        return self._by_maturity(when, maturity, pointer).years
+
+    def schedule(self, schedule: Dates, maturity: float, pointer: str) -> list[float]:
+        """A schedule in order, past times included."""
+        return [instant.years for instant in self.instants(schedule, maturity, pointer)]
+
+    def instants(self, schedule: Dates, maturity: float, pointer: str) -> list[Instant]:
+        """The same, with their dates."""
+        if isinstance(schedule, Rolling):
+            return self._rolling(schedule, maturity, pointer)
+        self.limit(schedule if isinstance(schedule, int) else len(schedule), pointer)
+        if isinstance(schedule, int):
+            inner = [Instant(snap(maturity * k / schedule)) for k in range(1, schedule)]
+            return [*inner, self.end(maturity)]
+        listed = (self._by_maturity(w, maturity, f"{pointer}/{i}") for i, w in enumerate(schedule))
+        return sorted(listed, key=lambda instant: instant.years)
+
+    def end(self, maturity: float) -> Instant:
+        """What `maturity` returned, with its date."""
+        known = self._maturity
+        return known if known and known.years == maturity else Instant(maturity)
+
+    def counted_back(self, start: Instant, end: Instant, every: str, pointer: str) -> list[Instant]:
+        """The times after `start` that are whole tenors before `end`, in order and not rolled."""
+        tenor = read_tenor(every)
+        anchor = self.dated(end, pointer)
+        if tenor.business_days and self.today:
+            last_open = self.rolled(anchor, "preceding", pointer)
+            if last_open != anchor:
+                anchor = end = last_open
+        found: list[Instant] = []
+        for k in count():
+            instant = self.after(anchor, tenor.times(-k), pointer) if k else end
+            if not _precedes(start, instant):
+                break
+            found.append(instant)
+            self.limit(len(found), pointer)
+        return found[::-1]
 
     def pillars(self, times: Sequence[When], values: int, pointer: str) -> list[float]:
         """The times of a curve that has `values` values."""
@@ -95,7 +90,37 @@ class Clock:
             raise refuse(pointer, f"There are {len(years)} times and {values} values")
         return years
 
-    def dropped(self, count: int, what: str) -> None:
-        """Say that past events of a seasoned trade were left out."""
-        if count:
-            self.warn("past_events_dropped", f"Past {what} were dropped: {count}.")
+    def _rolling(self, schedule: Rolling, maturity: float, pointer: str) -> list[Instant]:
+        """Maturity itself never rolls, and nothing rolls past it."""
+        start, end = self.now, self.end(maturity)
+        last = end
+        if schedule.start is not None:
+            start = self.instant(schedule.start, f"{pointer}/start")
+        if schedule.end is not None:
+            end = self._by_maturity(schedule.end, maturity, f"{pointer}/end")
+        if schedule.start is None and end.years == 0:
+            return [end]
+        if not _precedes(start, end):
+            raise refuse(
+                pointer, "The schedule must end after its `start`, which is now by default"
+            )
+        dates: dict[Instant, None] = {}
+        for instant in self.counted_back(start, end, schedule.every, pointer):
+            rolled = self.rolled(instant, schedule.roll, f"{pointer}/roll")
+            if not (_precedes(instant, last) and _precedes(rolled, last)):
+                rolled = last
+            if _precedes(start, rolled):
+                dates[rolled] = None
+        return list(dates)
+
+    def _by_maturity(self, when: When, maturity: float, pointer: str) -> Instant:
+        instant = self.instant(when, pointer)
+        if instant.years > maturity + ROUNDING:
+            raise refuse(pointer, f"{when} is after maturity")
+        return instant._replace(years=min(instant.years, maturity))
+
+
+def _precedes(first: Instant, second: Instant) -> bool:
+    if first.moment and second.moment:
+        return first.moment < second.moment
+    return first.years < second.years - ROUNDING

@@ -1,6 +1,7 @@
 """Building blocks of the request schema."""
 
-from datetime import date
+from contextlib import suppress
+from datetime import date, datetime
 from typing import Annotated, Any
 
 from pydantic import (
@@ -10,11 +11,17 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    PlainSerializer,
+    PlainValidator,
     Tag,
     ValidationError,
     ValidatorFunctionWrapHandler,
+    WithJsonSchema,
     WrapValidator,
 )
+
+from engine.schema.calendars import Roll
+from engine.schema.tenors import is_tenor, read_tenor
 
 MAX_YEARS = 200.0
 MAX_AMOUNT = 1e15
@@ -63,6 +70,53 @@ def _iso_date(value: object) -> object:
         raise ValueError("Input should be an ISO date such as 2031-06-20") from None
 
 
+def _moment(value: object) -> date:
+    """A date, or a date and a time of day."""
+    if isinstance(value, date):
+        return value
+    if isinstance(value, str):
+        for kind in (date, datetime):
+            with suppress(ValueError):
+                return kind.fromisoformat(value)
+    raise ValueError("Input should be an ISO date such as 2031-06-20, or 2031-06-20T16:00")
+
+
+def _tenor(text: str) -> str:
+    if abs(read_tenor(text).years) > MAX_YEARS:
+        raise ValueError(f"A tenor must be within {MAX_YEARS:g} years")
+    return text.upper()
+
+
+def _lag(text: str) -> str:
+    if read_tenor(text).years < 0:
+        raise ValueError("This tenor must not be negative")
+    return text
+
+
+def _period(text: str) -> str:
+    if read_tenor(text).years <= 0:
+        raise ValueError("This tenor must be longer than nothing")
+    return text
+
+
+def _moment_or_tenor(value: object) -> date | str:
+    if isinstance(value, str) and is_tenor(value):
+        return _tenor(value)
+    try:
+        return _moment(value)
+    except ValueError as error:
+        raise ValueError(f'{error}, or a tenor such as "30D" or "6M"') from None
+
+
+def _written(value: date | str) -> str:
+    return value if isinstance(value, str) else value.isoformat()
+
+
+def _texts(*formats: str) -> WithJsonSchema:
+    forms = [{"type": "string", "format": each} for each in formats]
+    return WithJsonSchema({"anyOf": forms} if len(forms) > 1 else forms[0])
+
+
 def _likely_percentage(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
     try:
         return handler(value)
@@ -92,15 +146,39 @@ Volatility = Annotated[Number, Field(ge=0, le=MAX_VOLATILITY), WrapValidator(_li
 Variance = Annotated[Number, Field(ge=0, le=MAX_VOLATILITY**2)]
 Reversion = Annotated[Number, Field(ge=0, le=100)]
 Date = Annotated[date, BeforeValidator(_iso_date)]
+_WRITTEN = PlainSerializer(_written, when_used="json")
+Moment = Annotated[date, PlainValidator(_moment), _WRITTEN, _texts("date", "date-time")]
+_Tenor = Annotated[str, Field(strict=True), AfterValidator(_tenor), _texts("tenor")]
+Lag = Annotated[_Tenor, AfterValidator(_lag)]
+"""A tenor of zero or more, counted from another date: see `Clock.after`."""
+Period = Annotated[_Tenor, AfterValidator(_period)]
 
+_TimeText = Annotated[
+    date | str, PlainValidator(_moment_or_tenor), _WRITTEN, _texts("date", "date-time", "tenor")
+]
 Time = Annotated[
-    Annotated[Number, Field(ge=-MAX_YEARS, le=MAX_YEARS), NUMBER] | Annotated[Date, TEXT],
-    by_shape("a year fraction or an ISO date", "<number>", "<text>"),
+    Annotated[Number, Field(ge=-MAX_YEARS, le=MAX_YEARS), NUMBER] | Annotated[_TimeText, TEXT],
+    by_shape("a year fraction, a tenor or an ISO date", "<number>", "<text>"),
 ]
 Times = Annotated[tuple[Time, ...], Field(min_length=1)]
+
+
+class Rolling(Spec):
+    """The dates after `start` and up to `end`, counted back from `end`."""
+
+    every: Period = Field(description='The time between dates. "1B" is each business day.')
+    start: Time | None = Field(default=None, description="Now by default. It is not a date itself.")
+    end: Time | None = Field(default=None, description="Maturity by default.")
+    roll: Roll | None = Field(
+        default=None,
+        description="Where a date goes that is no business day: `modified_following` by default "
+        "if the request has a calendar, and otherwise `none`. Maturity itself stays.",
+    )
+
+
 Schedule = Annotated[
-    Annotated[Count, NUMBER] | Annotated[tuple[Time, ...], LIST],
-    by_shape("a count or a list of times", "<number>", "<list>"),
+    Annotated[Count, NUMBER] | Annotated[tuple[Time, ...], LIST] | Annotated[Rolling, OBJECT],
+    by_shape("a count, a list of times or a rolling schedule", "<number>", "<list>", "<object>"),
 ]
 
 

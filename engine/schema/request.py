@@ -5,8 +5,11 @@ from typing import Annotated, Self
 
 from pydantic import Field
 
-from engine.schema.clock import DayCount
-from engine.schema.fields import WHOLE, Date, Label, Spec
+from engine.schema.calendars import CalendarName, joined
+from engine.schema.clock import Clock
+from engine.schema.day_counts import DayCount
+from engine.schema.errors import refuse
+from engine.schema.fields import LIST, TEXT, WHOLE, Date, Label, Moment, Spec, by_shape
 from engine.schema.limits import Limits
 from engine.schema.models import AnyModel
 from engine.schema.products import AnyProduct
@@ -15,6 +18,12 @@ from engine.schema.settings import Accuracy, Greek, Method, Risk
 _SEEDS = 1 << 53  # what a JSON number holds exactly
 _DEFAULT_SECONDS = 10.0
 _DEFAULT_LIMITS = Limits()
+_MOST_HOLIDAYS = 5000
+
+_Calendars = Annotated[
+    Annotated[CalendarName, TEXT] | Annotated[tuple[CalendarName, ...], Field(min_length=1), LIST],
+    by_shape("a calendar's name or a list of them", "<text>", "<list>"),
+]
 
 
 class Request(Spec):
@@ -32,10 +41,31 @@ class Request(Spec):
         default=None, description="Makes the result repeat; one is drawn if none is given."
     )
     label: Label | None = Field(default=None, description="Any text, returned as it is.")
-    valuation_date: Date | None = Field(
-        default=None, description="Today; with it, any time may be an ISO date."
+    valuation_date: Moment | None = Field(
+        default=None,
+        description="Today, with or without a time of day. With it, any time may be an ISO date.",
     )
     day_count: DayCount = Field(default="act/365", description="How dates become year fractions.")
+    calendar: _Calendars | None = Field(
+        default=None, description="Whose holidays are no business days; of a list, anyone's."
+    )
+    holidays: tuple[Date, ...] = Field(
+        default=(), max_length=_MOST_HOLIDAYS, description="More dates that are no business days."
+    )
+
+    def clock(self, most_dates: int) -> Clock:
+        """What turns this request's times into years. Raises `RequestError`."""
+        if self.valuation_date is None:
+            for pointer, what, given in (
+                ("/day_count", "A day count", self.day_count != "act/365"),
+                ("/calendar", "A calendar", self.calendar),
+                ("/holidays", "A list of holidays", self.holidays),
+            ):
+                if given:
+                    raise refuse(pointer, f"{what} needs `valuation_date`")
+        names = (self.calendar,) if isinstance(self.calendar, str) else self.calendar or ()
+        calendar = joined(names, self.holidays) if names or self.holidays else None
+        return Clock(self.valuation_date, self.day_count, most_dates, calendar=calendar)
 
     def seeded(self) -> Self:
         """The same request, with a seed drawn if it has none."""

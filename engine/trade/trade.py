@@ -24,8 +24,6 @@ class Trade:
         self.request, self.limits, self.seed = request, limits, request.seed or 0
         if request.model.assets > limits.assets:
             raise refuse("/model/spot", f"The limit is {limits.assets} assets", "assets")
-        if request.valuation_date is None and request.day_count != "act/365":
-            raise refuse("/day_count", "A day count needs `valuation_date`")
         clock = self.clock()
         self.scheme = self._scheme()
         self.dynamics = resolve_model(request.model, clock, self.scheme)
@@ -39,7 +37,7 @@ class Trade:
 
     def clock(self) -> Clock:
         """A fresh one, with no warnings yet."""
-        return Clock(self.request.valuation_date, self.request.day_count, self.limits.dates)
+        return self.request.clock(self.limits.dates)
 
     def _scheme(self) -> str | None:
         chosen, schemes = self.request.method.scheme, self.request.model.schemes

@@ -1,6 +1,7 @@
 // Reading the OpenAPI schemas, and turning typed text into the values that they describe.
 
 const LARGEST_FRACTION = 25; // Rates and volatilities are bounded by this; prices and times are not.
+const FORMATS = { date: "YYYY-MM-DD", "date-time": "YYYY-MM-DD", tenor: "6M" };
 const NUMBER = /^([-+]?(?:\d+\.?\d*|\.\d+))(?:e([-+]?\d+))?\s*(%?)$/i;
 
 export class Schemas {
@@ -37,11 +38,11 @@ export class Schemas {
         const member = (name) => `"${name}": ${this.sketch(form.properties[name], true)}`;
         return `{${(form.required ?? Object.keys(form.properties).slice(0, 1)).map(member).join(", ")}}`;
       }
-      if (form.format === "date") return "YYYY-MM-DD";
+      if (form.format in FORMATS) return FORMATS[form.format];
       const kind = { integer: "count", string: "text" }[form.type] ?? form.type;
       return form.const ?? (form.enum ? JSON.stringify(form.enum[0]) : kind);
     });
-    return nested ? sketches[0] : sketches.join(" or ");
+    return nested ? sketches[0] : [...new Set(sketches)].join(" or ");
   }
 
   /** What cannot be read is sent as text, so that the server says what is wrong with it. */

@@ -4,7 +4,19 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from engine.schema.fields import LIST, NUMBER, TEXT, Count, Flag, Money, Price, Times, by_shape
+from engine.schema.fields import (
+    LIST,
+    NUMBER,
+    OBJECT,
+    TEXT,
+    Count,
+    Flag,
+    Money,
+    Price,
+    Rolling,
+    Times,
+    by_shape,
+)
 from engine.schema.products.option import StruckOption
 
 
@@ -19,8 +31,17 @@ class Barrier(StruckOption):
         "exercise on the same date."
     )
     monitoring: Annotated[
-        Annotated[Literal["continuous"], TEXT] | Annotated[Count, NUMBER] | Annotated[Times, LIST],
-        by_shape('"continuous", a count or a list of times', "<text>", "<number>", "<list>"),
+        Annotated[Literal["continuous"], TEXT]
+        | Annotated[Count, NUMBER]
+        | Annotated[Times, LIST]
+        | Annotated[Rolling, OBJECT],
+        by_shape(
+            '"continuous", a count, a list of times or a rolling schedule',
+            "<text>",
+            "<number>",
+            "<list>",
+            "<object>",
+        ),
     ] = Field(description="When the barrier is watched.")
     rebate: Money = Field(
         default=0.0, description="Paid on knock-out, or at maturity if never knocked in."
