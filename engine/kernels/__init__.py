@@ -18,7 +18,9 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nnan", "nsz"}, "error_mode
 
 def kernel(function: F) -> F:
     """Compile a loop. It drops the GIL so that a worker's lease thread keeps running."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    # Inlined wherever another kernel calls it. Otherwise each caller gets a copy, optimised anew
+    # with other fused multiplies, and which copy runs depends on what was loaded from the cache.
+    compiled = numba.njit(nogil=True, forceinline=True, **_OPTIONS)(function)
     compiled._cache = KernelCache(function)
     return cast(F, compiled)
 

@@ -65,6 +65,35 @@ def test_a_kernel_is_compiled_again_exactly_when_it_is_stale_or_damaged(copy):
     assert run(copy)[:2] == ["3.0", "loaded"]
 
 
+SPLINE = """
+import hashlib, numpy as np
+from engine.kernels.spline import spline_mean
+x = np.random.default_rng(1).normal(size=5000)
+means = spline_mean(x, abs(x) / 5, np.sort(x[:9]), x[:20].reshape(2, 10), 7.0)
+print(hashlib.sha256(means).hexdigest())
+"""
+EVERY_EXAMPLE = """
+import glob, json, engine
+for path in sorted(glob.glob(EXAMPLES)):
+    request = json.load(open(path)) | {"seed": 3, "accuracy": {"paths": 8192}}
+    result = engine.price(request).model_dump()
+    print({name: value for name, value in result.items() if not name.endswith("seconds")})
+""".replace("EXAMPLES", repr(str(ENGINE.parent / "examples/*.json")))
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        pytest.param(SPLINE, id="a kernel that calls others"),
+        pytest.param(EVERY_EXAMPLE, id="every example", marks=pytest.mark.long),
+    ],
+)
+def test_the_process_that_compiles_gets_the_digits_of_those_that_load(copy, code):
+    compiled = run(copy, code)
+    assert compiled
+    assert run(copy, code) == compiled
+
+
 def test_a_kernel_runs_with_nowhere_to_be_saved(copy):
     for name in ("cache", "personal"):
         (copy / name).write_text("not a folder")
