@@ -1,4 +1,7 @@
-"""The inner loops: tridiagonal solves on a line, and one split step on a plane."""
+"""The inner loops: tridiagonal solves on a line, and one split step on a plane.
+
+They are plain loops throughout, which numba compiles several times sooner than array expressions.
+"""
 
 import numpy as np
 from numba import njit
@@ -8,31 +11,13 @@ compiled = njit(cache=True, error_model="numpy")
 
 @compiled
 def apply_line(bands, values):
-    result = bands[1] * values
+    result = np.empty(values.shape)
     for k in range(len(values)):
+        result[k, 0] = bands[1, 0] * values[k, 0]
         for i in range(1, values.shape[1]):
-            result[k, i] += bands[0, i] * values[k, i - 1]
+            result[k, i] = bands[0, i] * values[k, i - 1] + bands[1, i] * values[k, i]
             result[k, i - 1] += bands[2, i - 1] * values[k, i]
     return result
-
-
-@compiled
-def _sweep(behind, diagonal, ahead, known, floor, result):
-    """Eliminate forwards, then substitute backwards, staying above the floor and `result`."""
-    size = len(diagonal)
-    inverse, work = np.empty(size), np.empty(size)
-    inverse[0] = 1 / diagonal[0]
-    for i in range(1, size):
-        inverse[i] = 1 / (diagonal[i] - behind[i] * ahead[i - 1] * inverse[i - 1])
-    back, forth = behind * inverse, ahead * inverse
-    for k in range(len(known)):
-        last = 0.0
-        for i in range(size):
-            last = work[i] = known[k, i] * inverse[i] - back[i] * last
-        last = 0.0
-        for i in range(size - 1, -1, -1):
-            last = max(work[i] - forth[i] * last, floor[k, i])
-            result[k, i] = max(result[k, i], last)
 
 
 @compiled
@@ -42,19 +27,25 @@ def solve_line(bands, weight, known, floor, floored, held):
     Brennan and Schwartz's sweep is run from both ends (Le Floc'h 2022), which is exact wherever
     the floor binds on one interval.
     """
-    free = weight * (1.0 - held)
-    below, diagonal, above = -free * bands[0], 1 - free * bands[1], -free * bands[2]
-    result = np.full(known.shape, -np.inf)
-    _sweep(below, diagonal, above, known, floor, result)
-    if floored:
-        _sweep(
-            above[::-1],
-            diagonal[::-1],
-            below[::-1],
-            known[:, ::-1],
-            floor[:, ::-1],
-            result[:, ::-1],
-        )
+    size = len(held)
+    result, work = np.empty(known.shape), np.empty(size)
+    back, inverse, forth = np.empty(size), np.empty(size), np.empty(size)
+    for sweep in range(2 if floored else 1):
+        first, final, way = (size - 1, 0, -1) if sweep else (0, size - 1, 1)
+        last = 0.0
+        for i in range(first, final + way, way):
+            free = 0.0 if held[i] else weight
+            inverse[i] = 1 / (1 - free * (bands[1, i] - bands[1 - way, i] * last))
+            back[i] = -free * bands[1 - way, i] * inverse[i]
+            last = forth[i] = -free * bands[1 + way, i] * inverse[i]
+        for k in range(len(known)):
+            last = 0.0
+            for i in range(first, final + way, way):
+                last = work[i] = known[k, i] * inverse[i] - back[i] * last
+            last = 0.0
+            for i in range(final, first - way, -way):
+                last = max(work[i] - forth[i] * last, floor[k, i])
+                result[k, i] = max(result[k, i], last) if sweep else last
     return result
 
 
@@ -89,7 +80,8 @@ def apply_plane(along, across, mixed, dx, dy, held, values, parts):
             )
     for i in range(columns):
         if held[i]:
-            parts[:, :, i] = 0.0
+            for j in range(rows):
+                parts[0, j, i] = parts[1, j, i] = parts[2, j, i] = 0.0
 
 
 @compiled
@@ -109,7 +101,8 @@ def _factorise(bands, free):
 @compiled
 def _substitute(factors, values):
     rows, columns = values.shape
-    values[0] *= factors[1, 0]
+    for i in range(columns):
+        values[0, i] *= factors[1, 0, i]
     for j in range(1, rows):
         for i in range(columns):
             values[j, i] = values[j, i] * factors[1, j, i] - factors[0, j, i] * values[j - 1, i]
@@ -133,10 +126,16 @@ def _implicit_stages(in_x, in_y, weight, start, parts, turned, result):
 
 @compiled
 def _floored_stages(along, in_y, weight, start, parts, floor, held, result):
-    for j in range(len(start)):
-        known = start[j : j + 1] - weight * parts[1, j : j + 1]
-        solved = solve_line(along[:, j], weight, known, floor[j : j + 1], True, held)
-        result[j] = solved[0] - weight * parts[2, j]
+    rows, columns = start.shape
+    bands, known = np.empty((3, columns)), np.empty((1, columns))
+    for j in range(rows):
+        for i in range(columns):
+            known[0, i] = start[j, i] - weight * parts[1, j, i]
+            for band in range(3):
+                bands[band, i] = along[band, j, i]
+        solved = solve_line(bands, weight, known, floor[j : j + 1], np.bool_(True), held)
+        for i in range(columns):
+            result[j, i] = solved[0, i] - weight * parts[2, j, i]
     _substitute(in_y, result)
 
 
@@ -150,8 +149,11 @@ def step_plane(along, turned_along, across, mixed, dx, dy, dt, values, floor, he
     """
     theta = 1 / 3
     layers, rows, columns = values.shape
-    free = np.outer(np.ones(rows), theta * dt * (1.0 - held))
-    in_x, in_y = _factorise(turned_along, free.T), _factorise(across, free)
+    free, turned_free = np.empty((rows, columns)), np.empty((columns, rows))
+    for j in range(rows):
+        for i in range(columns):
+            free[j, i] = turned_free[i, j] = 0.0 if held[i] else theta * dt
+    in_x, in_y = _factorise(turned_along, turned_free), _factorise(across, free)
     result = np.empty(values.shape)
     old, new = np.empty((3, rows, columns)), np.empty((3, rows, columns))
     start, lift, turned = (

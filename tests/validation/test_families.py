@@ -1,0 +1,79 @@
+"""Snell's stated errors hold on random trades: a sample in CI, and every family at length."""
+
+import pytest
+
+from tests.validation import families, table, trials
+from tests.validation.solvers.figure import Figure
+
+# The families in CI, and what is checked of each. Add one once it is sound and quick.
+SAMPLE = [
+    ("black_scholes.european", "price,greeks"),
+    ("black_scholes.bermudan", "price,greeks"),
+    ("black_scholes.watched_barrier", "price"),
+    ("black_scholes.asian", "price"),
+    ("dividends.european", "price"),
+    ("dividends.bermudan", "price"),
+    ("dividends.american", "price"),
+    ("geometric_basket.bermudan", "price"),
+    ("two_asset_sum.european", "price"),
+    ("merton.european", "price"),
+    ("vasicek.bond", "price,greeks"),
+]
+SAMPLE_TRADES = 6
+# No run in the sample comes near this limit, so the machine's speed changes no digit.
+SAMPLE_ACCURACY = {"max_seconds": 120}
+LONG_TRADES = 100
+
+LEAST_SHARE_HELD = 0.93
+WORST_MISS = 3  # In half-widths.
+
+
+def assert_sound(done):
+    report = "\n".join(
+        [*(str(t) for t in done if t.misses or t.refusal), table.HEADER, table.row("", done)]
+    )
+    assert not any(trial.crashed for trial in done), report
+    for what in {trial.what for trial in done}:
+        checks = table.checks(done, what)
+        assert checks, report
+        assert sum(check.holds for check in checks) >= LEAST_SHARE_HELD * len(checks), report
+        assert max(check.distance for check in checks) < WORST_MISS, report
+
+
+def test_the_sample_holds():
+    """The shares are of all its families together, as each has too few trades to have one."""
+    done = [
+        trials.run(name, index, what, SAMPLE_ACCURACY)
+        for name, whats in SAMPLE
+        for index in range(SAMPLE_TRADES)
+        for what in whats.split(",")
+    ]
+    assert_sound(done)
+    # A refusal cannot miss, and nor can a wide interval.
+    assert [str(trial) for trial in done if not (trial.checks and trial.converged)] == []
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("what", trials.WHATS)
+@pytest.mark.parametrize("name", families.names())
+def test_a_family_holds(name, what):
+    done = [trials.run(name, index, what, {}) for index in range(LONG_TRADES)]
+    if not any(trial.checks or trial.refusal for trial in done):
+        pytest.skip(f"no solver gives the {what} of {name}")
+    assert_sound(done)
+
+
+@pytest.mark.parametrize(
+    ("distances", "sound"),
+    [([0.9] * 95 + [2.9] * 5, True), ([0.9] * 92 + [1.1] * 8, False), ([0.0] * 99 + [3.1], False)],
+)
+def test_too_many_misses_fail_and_so_does_one_far_miss(distances, sound):
+    checks = [
+        trials.Check("price", 10.5 + 2 * distance, 2, Figure(10, 0.5)) for distance in distances
+    ]
+    done = [trials.Trial("made_up", 0, "price", {}, checks)]
+    if sound:
+        assert_sound(done)
+    else:
+        with pytest.raises(AssertionError):
+            assert_sound(done)
