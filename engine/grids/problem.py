@@ -53,6 +53,15 @@ class Step(Memo):
         return value > self.problem.contract.floor
 
 
+def _jumped(move: Move) -> Mask | bool:
+    """Where the step's law is other than the first of its mixture, which has no jump."""
+    given = move.conditional
+    if given is None or not move.mixture or move.mixture[0][2] > (move.diffusion or 0) + 1e-12:
+        return True
+    _, offset, sd = move.mixture[0]
+    return np.asarray((given.sd != sd) | (given.mean != move.mean[0] + offset))
+
+
 class Problem(Memo):
     """Steps paths through a contract's dates."""
 
@@ -143,6 +152,8 @@ class Problem(Memo):
         contract = self.contract
         move = self.move(index, now.state, draws)
         then = Snapshot(self.dates[index + 1], move.state, now.memory)
+        if contract.watch and not self.dynamics.continuous:
+            then.jumped = _jumped(move)
         event = contract.arrive(then, self._touched(now, move, draws) if contract.watch else 0.0)
         then.memory, cash, survival = event
         if self.touch_drift > STEEPEST_DRIFT:

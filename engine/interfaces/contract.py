@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from engine.arrays import Amount, Array
+from engine.arrays import Amount, Array, Mask
 from engine.interfaces.coordinates import FIRST_ROW, Coordinate
 from engine.interfaces.dynamics import Move
 from engine.interfaces.features import Features, Proxy
@@ -26,12 +26,13 @@ class Date(NamedTuple):
 class Snapshot:
     """A block of paths at a date."""
 
-    __slots__ = ("_spots", "date", "memory", "state")
+    __slots__ = ("_spots", "date", "jumped", "memory", "state")
 
-    def __init__(self, date: Date, state: Array, memory: Array) -> None:
+    def __init__(self, date: Date, state: Array, memory: Array, jumped: Mask | bool = True) -> None:
         self.date = date
         self.state = state  # the model's, (rows, paths)
         self.memory = memory  # the product's, (rows, paths)
+        self.jumped = jumped  # false for paths that are known to have come without a random jump
         self._spots: Array | None = None
 
     @property
@@ -107,7 +108,11 @@ class Contract(ABC):
     """The names of what `count` gives."""
 
     def arrive(self, now: Snapshot, touched: Amount) -> Event:
-        """Apply a date. `now` has the last date's memory; `touched` is for the watched level."""
+        """Apply a date. `now` has the last date's memory; `touched` is for the watched level.
+
+        In a model that jumps, a state on that level has diffused to it, and one strictly beyond
+        it has jumped across, unless `now.jumped` denies that.
+        """
         return Event(now.memory)
 
     def holder(self, now: Snapshot) -> Array | None:

@@ -15,6 +15,8 @@ from engine.schema.clock import Clock
 from engine.schema.errors import refuse
 from engine.schema.products.barrier import Barrier
 
+_ON_THE_LEVEL = 1e-12  # in logs: rounding
+
 
 class BarrierOption(SpotOption):
     """The monitoring that both kinds share."""
@@ -56,10 +58,6 @@ class KnockOut(BarrierOption):
     def __init__(self, terms: Barrier, clock: Clock, dynamics: Dynamics) -> None:
         super().__init__(terms, clock, dynamics)
         self._at_barrier = max(self.sign * (terms.level - self.strike), self.rebate)
-        exercisable = self.watch and self.anytime and self._at_barrier > self.rebate
-        if exercisable and not dynamics.continuous:
-            detail = "Under jumps, American exercise at a watched barrier needs a schedule"
-            raise refuse("/product/monitoring", detail)
         self.split_dates = [time for time in self._watched if time > self._opens]
         # A rebate is paid at the end of the step in which it falls due.
         self.anytime = self.anytime or (self.watch is not None and self.rebate > 0)
@@ -67,8 +65,13 @@ class KnockOut(BarrierOption):
     def arrive(self, now: Snapshot, touched: Amount) -> Event:
         hit = self.hit(now, touched)
         # An American holder who watches the spot exercises an instant before the barrier.
-        escapes = self.watch is not None and self.escapes(now.date)
-        return Event(now.memory, (self._at_barrier if escapes else self.rebate) * hit, 1 - hit)
+        paid: Amount = self.rebate
+        if self.watch is not None and self.escapes(now.date):
+            paid = self._at_barrier
+            if not self.dynamics.continuous:  # but cannot forestall a jump across it
+                across = now.jumped & (self.side * (now.state[0] - self.level) > _ON_THE_LEVEL)
+                paid = np.where(across, self.rebate, paid)
+        return Event(now.memory, paid * hit, 1 - hit)
 
     def escapes(self, date: Date) -> bool:
         """Whether exercise was open all through a step of some length that ends at `date`."""

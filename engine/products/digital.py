@@ -46,7 +46,8 @@ class CashOrNothing(SpotOption):
 
 
 class OneTouch(CashOrNothing):
-    """The American digital: with no negative rate, waiting once in the money gains nothing."""
+    """Paid at the first touch. With no negative rate so is any American digital, since waiting
+    once in the money gains nothing."""
 
     def __init__(self, terms: Digital, clock: Clock, dynamics: Dynamics) -> None:
         super().__init__(terms, clock, dynamics)
@@ -64,14 +65,24 @@ class OneTouch(CashOrNothing):
 def resolve(terms: Digital, clock: Clock, dynamics: Dynamics) -> Contract:
     """The digital; with American exercise, a one-touch."""
     option = CashOrNothing(terms, clock, dynamics)
-    if not isinstance(terms.exercise, American) or terms.strike == 0:
+    if not isinstance(terms.exercise, American):
+        if terms.pay_at_touch:
+            raise refuse("/product/pay_at_touch", "This needs `exercise` to be `american`")
+        return option
+    if terms.strike == 0 and not (terms.pay_at_touch and option.sign > 0):
         return option
     # A grid of exercise dates misses touches at a rate too slow to extrapolate.
-    if option.times or not option.dynamics.interest.rises:
+    if option.times:
         raise refuse(
             "/product/exercise",
             "An American digital is priced as a one-touch, which needs exercise to be open "
-            "now and no negative rates; use a Bermudan schedule",
+            "now; use a Bermudan schedule",
+        )
+    if not (terms.pay_at_touch or option.dynamics.interest.rises):
+        raise refuse(
+            "/product/exercise",
+            "With a negative rate the holder of an American digital may gain by waiting; set "
+            "`pay_at_touch` for a one-touch, or use a Bermudan schedule",
         )
     if option.sign * (option.dynamics.spots[0] - terms.strike) >= 0:
         return Settled(option, terms.cash)

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from engine.schema.fields import Money
+from engine.schema.fields import Flag, Money
 from engine.schema.products.option import StruckOption
 
 
@@ -13,3 +13,8 @@ class Digital(StruckOption):
 
     type: Literal["digital"]
     cash: Money = Field(default=1.0, description="The amount paid.")
+    pay_at_touch: Flag = Field(
+        default=False,
+        description="With American exercise: a one-touch, which pays as soon as the strike is "
+        "reached. It makes a difference only with a negative rate, and is then required.",
+    )
