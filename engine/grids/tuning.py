@@ -22,3 +22,5 @@ ERRATIC_DRIFT = 1.5
 """The drift towards a paying touch, in deviations, from which the bias counts as erratic."""
 STEEPEST_DRIFT = 10.0
 """In deviations: a path that drifts further than this is nearly straight."""
+RARE_JUMPS = 0.25
+"""The mean count in a contract's life below which a first estimate would see too few."""

@@ -73,19 +73,23 @@ def _crossing(x: Array, y: Array, i: int) -> float:
 
 @kernel
 def place_knots(
-    x: Array, value: Array, advantage: Array, landmarks: Array, centre: float, sd: float, count: int
+    x: Array,
+    value: Array,
+    advantage: Array,
+    chance: Array,
+    landmarks: Array,
+    centre: float,
+    count: int,
 ) -> tuple[Array, float]:
     """Knots that even out the error, plus the landmarks and the exercise boundaries.
 
     A cell of width h leaves a variance of h^4 curvature^2 for each path in it, so the best density
-    is the fifth root of curvature^2 times the chance of a visit. Dividing that by the value makes
+    is the fifth root of curvature^2 times the `chance` of a visit. Dividing that by the value makes
     the error relative where the value is large. A boundary is where a row of `advantage` changes
     sign; the one nearest to `centre` is returned too.
     """
     size = len(x)
-    chance, slope, mass, mean = np.empty(size), np.empty(size), 1e-300, 0.0
-    for i in range(size):
-        chance[i] = math.exp(-0.5 * ((x[i] - centre) / sd) ** 2)
+    slope, mass, mean = np.empty(size), 1e-300, 0.0
     for i in range(size - 1):
         width = x[i + 1] - x[i]
         slope[i] = (value[i + 1] - value[i]) / math.expm1(width)  # per unit of e^(x - x[i])

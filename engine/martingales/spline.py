@@ -145,6 +145,21 @@ class _Knots:
                 return np.asarray(np.log(np.exp(knots) + drop))
             x = x + 1
 
+    def _with_jumps(
+        self, k: int, x: Array, earlier: Array, edge: float, step: float
+    ) -> tuple[Array, Array]:
+        """The probes `x` with more wherever jumps lead, and the density of paths at each."""
+        from engine.kernels.knots import probe_points
+
+        chances, centres, sds = line_of(self.problem).mixture(k)
+        sds = sds + self.margin
+        reach = np.sqrt(np.maximum(_WIDTH**2 + 2 * np.log(chances + 1e-300), 0.0))
+        low = (centres - reach * sds)[reach > 0].min(initial=x[0])
+        high = (centres + (reach + sds) * sds)[reach > 0].max(initial=x[-1])
+        far = probe_points(low, high, earlier, self.landmarks, edge, step)
+        x = np.concatenate([far[far < x[0] - step], x, far[far > x[-1] + step]])
+        return x, np.exp(-0.5 * np.square((x[:, None] - centres) / sds)) @ (chances / sds)
+
     def place(
         self, k: int, later: SplineIncrement | None, last: float | None
     ) -> tuple[Array, float | None]:
@@ -156,12 +171,15 @@ class _Knots:
         high = centre + (self.above + deviation) * deviation + self.margin
         earlier = later.knots if later else self.landmarks
         step = max(self.deviations[-1], deviation) / math.sqrt(self.problem.steps)
-        x = probe_points(
-            low, high, earlier, self.landmarks, low - 1e3 if last is None else last, step
-        )
+        edge = low - 1e3 if last is None else last
+        x = probe_points(low, high, earlier, self.landmarks, edge, step)
+        if self.problem.dynamics.continuous:
+            chance = np.exp(-0.5 * np.square((x - centre) / (deviation + self.margin)))
+        else:
+            x, chance = self._with_jumps(k, x, earlier, edge, step)
         _, continuation, advantage = _values(self.problem, k, x, later)
         knots, boundary = place_knots(
-            x, continuation, advantage, self.landmarks, centre, deviation + self.margin, self.count
+            x, continuation, advantage, chance, self.landmarks, centre, self.count
         )
         if later and self.problem.spans[k].jump:
             knots = np.union1d(knots, self._before_jump(k, later.knots))

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.grids.problem import Problem
-from engine.interfaces.dynamics import Move
+from engine.interfaces.dynamics import Move, Span
 
 
 class Line:
@@ -57,6 +57,13 @@ class Line:
             centres.append(means[1])
             deviations.append(min(math.hypot(carried, max(sds)), 3 * plain))
         return centres, deviations
+
+    def mixture(self, k: int) -> Array:
+        """Its law at date k as the chances, centres and deviations of normals, near enough."""
+        centre, deviation = (each[k] for each in self.spread)
+        x, so_far = np.array([self.origin]), Span(0.0, self.problem.dates[k].time)
+        parts = self.problem.dynamics.step(self.state(x), so_far, self.rest(x)).mixture
+        return np.array([(p, centre + shift, sd) for p, shift, sd in parts or [(1, 0, deviation)]]).T
 
 
 def line_of(problem: Problem) -> Line:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from scipy import special
 
 from engine.grids.coupled import CoupledGrids
+from engine.grids.jumps import jump_rates
 from engine.pricing import tuning
 from engine.pricing.records import ValuedFit
 from engine.rounds.tally import Tally
@@ -100,10 +101,11 @@ def _payoff_variance(tally: Tally) -> float:
 
 
 def all_paid_the_same(tally: Tally) -> bool:
-    """To within rounding."""
-    plain = abs(tally.mean("plain"))
-    no_spread = _payoff_variance(tally) <= tuning.NO_SPREAD * plain * plain
-    return no_spread and tally.error("plain") <= tuning.NO_ERROR * plain
+    """To within rounding, and before any weights that only explore the tails."""
+    paid, square = ("paid", "paid_square") if "paid" in tally.names else ("plain", "square")
+    mean = abs(tally.mean(paid))
+    no_spread = tally.mean(square) - mean * mean <= tuning.NO_SPREAD * mean * mean
+    return no_spread and tally.error(paid) <= tuning.NO_ERROR * mean
 
 
 def controls_match_the_payoff(tally: Tally) -> bool:
@@ -131,6 +133,22 @@ def _blind_spot(trade: Trade, valued: ValuedFit, tally: Tally) -> float:
         return 0.0
     paid = max(tally.mean("magnitude"), 1e-300)
     return tuning.UNSEEN_PAYOFF * tally.mean("weighted_square") / paid / tally.paths
+
+
+def _missed_jumps(trade: Trade, plan: Plan, paths: int) -> float:
+    """The same for jumps, if they are not drawn on purpose and the sample holds few."""
+    if plan.importance == "auto" or trade.certain:
+        return 0.0
+    expected = jump_rates(trade.grids(0).coarsest) * trade.contract.maturity
+    few = expected[expected * paths < tuning.JUMPS_SEEN]
+    return min(float(few.sum()), 1 / paths) * trade.contract.size
+
+
+def _unbalanced_hedge(tally: Tally) -> float:
+    """The controls have a mean of zero. If the sample's is far from that, they have a part on
+    paths that were not drawn, and the price has taken it on trust."""
+    mean = abs(tally.mean("hedge"))
+    return mean if mean > tuning.UNBALANCED_HEDGE * tally.error("hedge") else 0.0
 
 
 def beyond_reach(remoteness: float, paths: int) -> float:
@@ -176,7 +194,8 @@ def interval(trade: Trade, plan: Plan, valued: ValuedFit) -> Interval:
     lower, upper = below.estimate, above.estimate
     rounding, blind = _rounding(trade, valued, price), _blind_spot(trade, valued, tally)
     uniform = not trade.certain and all_paid_the_same(tally)
-    unseen = -math.log((1 - confidence) / 2) * blind
+    blind = max(blind, _missed_jumps(trade, plan, tally.paths))
+    unseen = -math.log((1 - confidence) / 2) * blind + _unbalanced_hedge(tally)
 
     slack = step_allowance(tally, grids, 1.0) + rounding
     low = min(lower.value - math.hypot(below.margin, unseen), price) - slack

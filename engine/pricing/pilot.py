@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from engine.arrays import Array
 from engine.methods.controls import best_weights, variants
 from engine.methods.strategy import Checkpoint
 from engine.pricing import tuning
@@ -22,6 +23,12 @@ def best_of(trade: Trade, plan: Plan, candidates: Sequence[Fit], checkpoint: Che
     return min(
         trials, key=lambda trial: trial[0] * (tuning.DRIFT_DOUBT if trial[1].drift else 1.0)
     )[1]
+
+
+def _is_centred(control: Array) -> bool:
+    """If not, much of its mean lies on paths that are not drawn, and would pass into the price."""
+    error = control.std() / np.sqrt(len(control))
+    return bool(abs(control.mean()) <= tuning.UNBALANCED_HEDGE * error)
 
 
 def _pilot(trade: Trade, plan: Plan, fit: Fit, checkpoint: Checkpoint) -> tuple[float, Fit]:
@@ -44,9 +51,10 @@ def _pilot(trade: Trade, plan: Plan, fit: Fit, checkpoint: Checkpoint) -> tuple[
     values, *samples = np.mean(parts, axis=0) if source.design.replicated else np.hstack(parts)
     if not np.isfinite([values, *samples]).all():
         raise FloatingPointError
-    sizes = range(len(names) + 1) if plan.free else [len(names)]
+    usable = [i for i, sample in enumerate(samples) if not plan.free or _is_centred(sample)]
+    sizes = range(len(usable) + 1) if plan.free else [len(names)]
     found = []
-    for choice in (c for size in sizes for c in combinations(range(len(names)), size)):
+    for choice in (c for size in sizes for c in combinations(usable, size)):
         weights, variance = best_weights(values, [samples[i] for i in choice])
         named = dict(zip([names[i] for i in choice], weights.tolist(), strict=True))
         found.append((variance * tuning.WORTHWHILE_CONTROL ** len(choice), named))

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, Index
+from engine.grids.jumps import jump_rates, rare_jumps
 from engine.grids.problem import Problem
 from engine.methods.array_rqmc import sorted_draws
 from engine.methods.importance import defensive, drift_basis
@@ -13,13 +14,15 @@ from engine.pricing import tuning
 from engine.pricing.costs import BLOCK_PATHS, block_paths, floor_power
 from engine.pricing.records import Drift, Fit
 from engine.sampling.drift import expand
-from engine.sampling.sampler import REPLICATES, Design, Sampler, Stream
+from engine.sampling.sampler import REPLICATES, Design, Sampler, Stream, key
+from engine.sampling.tails import split_by_jumps, stretch
 from engine.trade.plan import AUTO_DIMENSIONS, Plan
 from engine.trade.trade import Trade
 
 # What each stream of a seed is for.
 SEARCH, TRAINING, PILOT, VALUE, NESTED, GREEKS, RISK = range(7)
 
+_FORCED = 1 << 20  # keeps the draws that force jumps apart from those of their block
 _BATCH = 1_024
 _LARGEST_ARRAY_DRAWS = 1 << 23
 
@@ -37,8 +40,29 @@ def defensive_shifts(problem: Problem, drift: Drift) -> Array:
     return shifts.reshape(-1, problem.steps, problem.factors)
 
 
+def _explored(trade: Trade, plan: Plan, fit: Fit, problem: Problem) -> tuple[Index, Index]:
+    """The factors whose jumps get paths of their own, and those whose tails are stretched."""
+    none = np.empty(0, int)
+    if plan.importance != "auto" or trade.certain:
+        return none, none
+    if not fit.controlled:  # a raw payoff is no larger in the tails than its noise suggests
+        return rare_jumps(problem), none
+    own = len(problem.dynamics.factor_variances)
+    diffusive = np.flatnonzero(jump_rates(problem)[:own] == 0)
+    return rare_jumps(problem), diffusive[: tuning.MOST_STRETCHED]
+
+
+def _product(earlier: Array | None, later: Array | None, paths: int) -> Array | None:
+    """Of weights from before a block was copied, and from after."""
+    if earlier is None:
+        return later
+    copied = np.tile(earlier, paths // len(earlier))
+    return copied if later is None else copied * later
+
+
 class Source:
-    """A point is one draw of the sampler; it becomes `copies` paths by mirroring and shifting."""
+    """A point is one draw of the sampler. It becomes `copies` paths by mirroring, by shifting,
+    and by being taken with and without rare jumps."""
 
     def __init__(
         self, trade: Trade, plan: Plan, fit: Fit, problem: Problem, construction: str = "bridge"
@@ -52,7 +76,11 @@ class Source:
         centres = centres_of(fit)
         self.basis = drift_basis(problem, fit.drift.modes) if fit.drift else np.empty((0, 0))
         self.adaptive = fit.drift is not None and fit.drift.method == "adaptive"
+        self._jumps, self._stretched = _explored(trade, plan, fit, problem)
+        if fit.drift and len(self._jumps):  # the strata serve those factors better than a drift
+            self.basis.reshape(problem.steps, problem.factors, -1)[:, self._jumps] = 0.0
         self.copies = (1 + plan.antithetic) * (1 if centres is None else len(centres))
+        self.copies *= 2 if len(self._jumps) else 1
         cheap = not (fit.martingale.present or self.adaptive)
         paths = block_paths(dimensions, BLOCK_PATHS * (4 if cheap else 1))
         batch = self._batch(trade.request.accuracy.paths, dimensions, paths)
@@ -65,6 +93,11 @@ class Source:
             direction = self.basis @ fit.drift.centres[0]
             if direction.any():
                 self._sampler.lead_with(direction)
+
+    @property
+    def stretches(self) -> bool:
+        """Whether the tails of the paths are lengthened."""
+        return len(self._stretched) > 0
 
     def _batch(self, wanted: int | None, dimensions: int, block: int) -> int:
         """The points that are drawn together, if they are not independent one by one."""
@@ -120,9 +153,17 @@ class Source:
             draws = np.concatenate(arrays, axis=2)
         else:
             draws = self._sampler.draw(stream, block.start, len(block))
-        return expand(
-            draws, self.plan.antithetic, None if centres is None else centres @ self.basis.T
-        )
+        lengths = self.problem.lengths
+        weight = stretch(draws, lengths, self._stretched) if self.stretches else None
+        shifts = None if centres is None else centres @ self.basis.T
+        draws, ratio = expand(draws, self.plan.antithetic, shifts)
+        ratio = _product(weight, ratio, draws.shape[2])
+        if len(self._jumps):
+            expected = np.outer(lengths, jump_rates(self.problem)[self._jumps])
+            rng = np.random.default_rng(key(stream, block.start, _FORCED))
+            draws, strata = split_by_jumps(draws, self._jumps, expected, rng)
+            ratio = _product(ratio, strata, draws.shape[2])
+        return draws, ratio
 
     def by_unit(self, values: Array) -> Array:
         """The mean of each independent unit, from one value a path."""

@@ -67,6 +67,8 @@ WORTHWHILE_CONTROL = 1.2
 """The fall in variance that justifies one more control."""
 WIDE_DEVIATION = 1.0
 """The deviation of a log spot above which rare paths carry much of the value."""
+MOST_STRETCHED = 3
+"""Factors whose tails are lengthened under a martingale. Each may add 3% to the variance."""
 
 # The interval.
 
@@ -90,6 +92,10 @@ LEAST_SEEN_VALUE = 0.2
 """The share of a heavy tail's value below which a price says nothing."""
 FIRM_EVIDENCE = 4.0
 """Standard errors that a bias must exceed to ask for a finer grid, which wastes the paths."""
+JUMPS_SEEN = 30.0
+"""The count of jumps in a plain sample from which its own error allows for them."""
+UNBALANCED_HEDGE = 5.0
+"""Standard errors from zero at which a control's mean shows that part of it was never drawn."""
 MISSED_SHORTFALLS = 3.0
 """By the rule of three: the count that a sample which saw none may have missed."""
 EXERCISE_ERRORS, EXERCISE_DOUBT = 3.0, 0.02

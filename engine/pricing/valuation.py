@@ -9,6 +9,7 @@ import numpy as np
 
 from engine.arrays import Amount, Array, Index
 from engine.grids.coupled import CoupledGrids
+from engine.grids.jumps import sparse_jumps
 from engine.grids.problem import Problem, Step
 from engine.methods import controls, nested
 from engine.methods.importance import adapt
@@ -20,7 +21,7 @@ from engine.pricing.source import NESTED, VALUE, Source, centres_of, defensive_s
 from engine.pricing.statistics import Statistics
 from engine.pricing.tuning import INNER_PATHS
 from engine.rounds.tally import Tally, total
-from engine.sampling.construction import coarsen
+from engine.sampling.construction import coarsen, coarsen_jumps
 from engine.sampling.drift import likelihood_ratio
 from engine.sampling.sampler import Design, FreshDraws, key, pseudo_normals
 from engine.trade.plan import Plan
@@ -53,6 +54,17 @@ def fit_shows_bias(grids: CoupledGrids, fit: Fit) -> bool:
     return accurate and coupled and grids.finest.spans[0].length > 0
 
 
+def on_each_grid(grids: CoupledGrids, draws: Array) -> list[Array]:
+    """The finest grid's draws, or its first steps', and those of the same paths on the others."""
+    found = [draws]
+    for every in grids.starts[1:]:
+        starts, jumps = every[every < len(draws)], sparse_jumps(grids.coarsest)
+        found.append(coarsen(draws, starts))
+        if len(jumps):
+            found[-1][:, jumps] = coarsen_jumps(draws[:, jumps], starts)
+    return found
+
+
 class Estimator:
     """The controlled value of paths, in the request's market or in a bumped one."""
 
@@ -68,7 +80,7 @@ class Estimator:
         """The same Brownian paths on each grid that needs them."""
         if self._fitted:
             return [draws]
-        return [draws, *(coarsen(draws, starts) for starts in self.grids.starts[1:])]
+        return on_each_grid(self.grids, draws)
 
     def walk(
         self,
@@ -97,14 +109,14 @@ class Estimator:
         samples = [weight * c.sample(draws, notes, stop) - c.mean for c, notes in noted]
         return Walk(payout, weighted(payout, ratio, self.fit.controlled), samples, statistics)
 
+    def controlled(self, walk: Walk) -> Array:
+        """Its value less the controls with closed forms."""
+        pairs = zip(self.fit.controls.values(), walk.controls, strict=True)
+        return walk.value - sum(w * c for w, c in pairs) if walk.controls else walk.value
+
     def columns(self, walks: Sequence[Walk]) -> dict[str, Array]:
         """The controlled `value`, and on coupled grids what shows its time-step bias."""
-        values = []
-        for each in walks:
-            pairs = zip(self.fit.controls.values(), each.controls, strict=True)
-            values.append(
-                each.value - sum(w * c for w, c in pairs) if each.controls else each.value
-            )
+        values = [self.controlled(each) for each in walks]
         if self._fitted:  # the fit's own small error grows in proportion to its dates
             error, finest = values[0] - self._fitted[0], self.problems[0].steps
             grids = zip(self._fitted, (each.steps for each in self.problems), strict=True)
@@ -122,7 +134,8 @@ class Valuation:
         self.estimator = Estimator(self.grids, fit)
         self.bounds = plan.dual != "none" and fit.martingale.present
         # With nothing that ties draws together, a block need not hold them all at once.
-        independent = self.source.design == Design() and self.source.copies == 1
+        source = self.source
+        independent = source.design == Design() and source.copies == 1 and not source.stretches
         coupled = trade.stepped and not (fit_shows_bias(self.grids, fit))
         self._bare = independent and not (
             coupled or fit.controls or fit.drift or trade.contract.statistics
@@ -172,6 +185,10 @@ class Valuation:
         columns["plain"] = plain = weight * payout.cash
         columns["square"], columns["weighted_square"] = plain * payout.cash, plain * plain
         columns["magnitude"] = abs(plain)
+        if ratio is not None and self.fit.drift is None:
+            columns["paid"], columns["paid_square"] = payout.cash, payout.cash * payout.cash
+        if self.fit.controls or (self.fit.controlled and self.fit.martingale.trains):
+            columns["hedge"] = plain - estimator.controlled(walks[priced])
         if statistics := walks[priced].statistics:
             columns |= {name: weight * n for name, n in statistics.columns(payout.stop).items()}
         if self.bounds:

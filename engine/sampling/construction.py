@@ -7,6 +7,7 @@ import math
 from collections import deque
 
 import numpy as np
+from scipy import special
 
 from engine.arrays import Array, Index
 
@@ -93,3 +94,10 @@ def coarsen(draws: Array, starts: Index) -> Array:
                 row += part
             row *= (last - first) ** -0.5
     return merged
+
+
+def coarsen_jumps(draws: Array, starts: Index) -> Array:
+    """The same for draws that jump when they are high: a step jumps just if a part of it does."""
+    parts = np.diff(starts, append=len(draws))[:, None, None]
+    highest = np.maximum.reduceat(draws, starts)
+    return np.asarray(special.ndtri_exp(parts * special.log_ndtr(highest)))
