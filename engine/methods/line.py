@@ -63,7 +63,9 @@ class Line:
         centre, deviation = (each[k] for each in self.spread)
         x, so_far = np.array([self.origin]), Span(0.0, self.problem.dates[k].time)
         parts = self.problem.dynamics.step(self.state(x), so_far, self.rest(x)).mixture
-        return np.array([(p, centre + shift, sd) for p, shift, sd in parts or [(1, 0, deviation)]]).T
+        return np.array(
+            [(p, centre + shift, sd) for p, shift, sd in parts or [(1, 0, deviation)]]
+        ).T
 
 
 def line_of(problem: Problem) -> Line:

@@ -1,8 +1,13 @@
 """Prices that rest on paths which are seldom drawn."""
 
+import numpy as np
 import pytest
+from scipy import stats
 
-from tests.engine.cases import AMERICAN, codes, option, price
+from engine.sampling.construction import coarsen_jumps
+from engine.sampling.tails import split_by_jumps, stretch
+from tests.engine import closed_forms
+from tests.engine.cases import AMERICAN, assert_holds, codes, covers, option, price
 
 MARTINGALE = {"controls": ["martingale"]}
 
@@ -19,3 +24,61 @@ def test_a_negligible_price_has_converged_unless_its_digits_are_asked_for(exerci
         model, call, accuracy={"rel_tolerance": 1e-3, "max_seconds": 0.2}, method=MARTINGALE
     )
     assert not exact.converged or exact.interval[1] < 1e-43, codes(exact)
+
+
+def merton(volatility, intensity, mean, spread):
+    market = {"type": "merton", "spot": 100, "rate": 0.04, "dividend_yield": 0.01}
+    jumps = {"jump_intensity": intensity, "jump_mean": mean, "jump_volatility": spread}
+    return {**market, "volatility": volatility, **jumps}
+
+
+WEEK_PUT = merton(0.15, 0.5, -0.15, 0.15), option(strike=90, maturity=7 / 365, exercise=AMERICAN)
+_TERMS = {"level": 50, "direction": "down", "knock": "out", "monitoring": 10}
+KNOCK_OUT = merton(0.3, 0.05, -0.7, 0.2), option("barrier", "put", 90, 14 / 365, **_TERMS)
+
+
+@pytest.mark.parametrize(("trade", "truth"), [(WEEK_PUT, 0.06599452), (KNOCK_OUT, 0.09935875)])
+def test_a_spline_holds_where_only_a_jump_leads(trade, truth):
+    assert_holds(price(*trade, method=MARTINGALE), truth)  # by a PIDE on three grids
+
+
+@pytest.mark.parametrize(
+    "method", [{"controls": ["mars"]}, {"controls": []}, {"preset": "plain"}], ids=str
+)
+def test_every_method_allows_for_a_jump_that_plain_paths_would_miss(method):
+    model, put = merton(0.1, 0.002, -0.9, 0.1), option(strike=97, maturity=7 / 365)
+    truth = closed_forms.vanilla(model, put)
+    calm = closed_forms.vanilla({**model, "jump_intensity": 0}, put)
+    result = price(model, put, accuracy={"paths": 4_096}, method=method)
+    assert_holds(result, truth, within=2 if "preset" in method else 0.1)
+    assert truth > 1.2 * calm
+
+
+def test_a_control_that_lies_beyond_the_paths_is_not_taken_on_trust():
+    heston = {"v0": 0.04, "theta": 0.04, "kappa": 1.5, "vol_of_vol": 0.5, "rho": -0.7}
+    model = {"type": "heston", "spot": 100, "rate": 0.05, **heston}
+    call = option(right="call", strike=150, maturity=0.1)
+    for method in ({"sampler": "sobol"}, {"controls": ["european"]}):
+        result = price(model, call, method=method)
+        assert covers(result, 8.2196e-14)  # a damped Fourier integral
+        assert result.converged
+
+
+def test_stretched_draws_reach_further_and_keep_their_means():
+    draws = np.random.default_rng(1).standard_normal((4, 2, 200_000))
+    weights = stretch(draws, np.full(4, 0.25), np.array([0]))
+    whole = draws[:, 0].sum(axis=0) / 2
+    assert np.mean(whole > 4) > 100 * stats.norm.sf(4)
+    assert np.mean(weights * (whole > 4)) == pytest.approx(stats.norm.sf(4), rel=0.15)
+    assert np.mean(weights * draws[0, 0] ** 2) == pytest.approx(1, abs=0.015)
+
+
+def test_forced_jumps_keep_the_chance_of_each_count_on_every_grid():
+    rng, expected = np.random.default_rng(1), np.full((8, 1), 1e-4)
+    draws, weights = split_by_jumps(rng.normal(size=(8, 2, 50_000)), np.array([1]), expected, rng)
+    counts = (draws[:, 1] > stats.norm.isf(-np.expm1(-1e-4))).sum(axis=0)
+    for count in range(3):
+        chance = stats.binom.pmf(count, 8, -np.expm1(-1e-4))
+        assert np.mean(weights * (counts == count)) == pytest.approx(chance, rel=0.06)
+    coarse = coarsen_jumps(draws[:, 1:], np.array([0]))[0, 0]
+    np.testing.assert_array_equal(coarse > stats.norm.isf(-np.expm1(-8e-4)), counts > 0)

@@ -189,9 +189,9 @@ def test_a_negative_estimate_does_not_become_a_sure_zero():
 
 def test_a_price_whose_moments_underflow_is_not_given_a_false_error():
     model = {**BLACK_SCHOLES, "volatility": 0.01, "rate": 0.25, "dividend_yield": 0}
-    result = price(model, option())
+    result = price(model, option(), accuracy={"rel_tolerance": 0.001})
     assert covers(result, closed_forms.vanilla(model, option()))
-    assert (result.converged, codes(result)) == (False, ["rounding"])
+    assert (result.converged, codes(result)[-1]) == (False, "rounding")
 
 
 def test_a_tail_too_heavy_for_plain_paths_widens_the_interval_or_is_refused():

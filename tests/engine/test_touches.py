@@ -34,7 +34,8 @@ def test_a_one_touch_under_a_negative_rate_is_paid_at_the_touch():
 
 
 @pytest.mark.parametrize(
-    ("terms", "named"), [({"exercise": AMERICAN}, "pay_at_touch"), ({"pay_at_touch": True}, "american")]
+    ("terms", "named"),
+    [({"exercise": AMERICAN}, "pay_at_touch"), ({"pay_at_touch": True}, "american")],
 )
 def test_a_refusal_names_the_term_that_is_missing(terms, named):
     with pytest.raises(engine.RequestError, match=named):

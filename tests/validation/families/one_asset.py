@@ -56,7 +56,8 @@ def touch(rng, spot, deviation, maturity):
     right = pick(rng, "call", "put")
     strike = _level(rng, spot, deviation, 1 if right == "call" else -1)
     product = {"type": "digital", "right": right, "strike": strike, "maturity": maturity}
-    return product | {"cash": pick(rng, 1, 50), "exercise": american_exercise(rng, maturity)}
+    product |= {"cash": pick(rng, 1, 50), "exercise": american_exercise(rng, maturity)}
+    return product | {"pay_at_touch": True}
 
 
 def barrier(rng, spot, deviation, maturity, watched):

@@ -16,7 +16,7 @@ _FIELDS = {
     "vasicek": _SHORT_RATE,
     "cir": _SHORT_RATE,
     "vanilla": _OPTION,
-    "digital": _OPTION | {"cash"},
+    "digital": _OPTION | {"cash", "pay_at_touch"},
     "basket": _OPTION | {"aggregate", "weights"},
     "asian": _OPTION | {"fixings", "average", "past_fixings"},
     "barrier": _OPTION | {"level", "direction", "knock", "monitoring", "rebate"},
