@@ -79,6 +79,9 @@ class Contract(ABC):
     """Those of them that someone may forestall by deciding an instant before."""
     memory: Sequence[float] = ()
     """The first value of the path state."""
+    monotone_memory: bool = False
+    """Whether the memory is one number that a higher path never lowers (or never raises), as a sum
+    of fixings is, and the value is smooth in it. A mesh can then hold it."""
     holder_decides: bool = False
     issuer_decides: bool = False
     expires: bool = True

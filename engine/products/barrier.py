@@ -82,6 +82,7 @@ class KnockIn(BarrierOption):
     """Becomes a vanilla at the barrier. The memory is the chance that it has."""
 
     memory = (0.0,)
+    monotone_memory = True
 
     def __init__(self, terms: Barrier, clock: Clock, dynamics: Dynamics) -> None:
         super().__init__(terms, clock, dynamics)
