@@ -1,149 +1,169 @@
-"""From a header to the fields that its columns fill."""
+"""Which field a column may fill, by its header and by its own cells."""
 
 import re
-import unicodedata
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from datetime import datetime
+from functools import cached_property, lru_cache
 
-from service.books import fields
-from service.books.book import BookError, Fault
-from service.books.fields import Kinds, Path, plain
+from service.books import fields, vocabulary
+from service.books.cells import can_be, is_blank
+from service.books.dates import read_date
+from service.books.fields import (
+    DAYS,
+    KNOCK,
+    MARKET,
+    MATURITY,
+    MODEL,
+    PRODUCT,
+    RIGHT,
+    STYLE,
+    SYMBOL,
+    TODAY,
+    UNDERLYING,
+    Kinds,
+    Path,
+    plain,
+)
+from service.books.headers import Header
+from service.books.numbers import rough_value
+from service.books.symbols import read_symbol
+from service.books.terms import WORDED, read_terms, spelt_out
+from service.books.units import needs_days
 
-SHORT_NAMES: dict[str, Path] = {
-    "model": ("model", "type"),
-    "product": ("product", "type"),
-    "right": ("product", "right"),
-    "style": ("product", "exercise", "style"),
-    "dates": ("product", "exercise", "dates"),
-    "strike": ("product", "strike"),
-    "maturity": ("product", "maturity"),
-    "spot": ("model", "spot"),
-    "volatility": ("model", "volatility"),
-    "rate": ("model", "rate"),
-    "dividend_yield": ("model", "dividend_yield"),
-}
-_BY_PLAIN_NAME = {plain(name): path for name, path in SHORT_NAMES.items()}
-_BY_PATH = {path: name for name, path in SHORT_NAMES.items()}
-
-# Desks' own words. Guessing at them could misprice a book, and so could passing over them.
-_OTHER_WORDS = {
-    "volatility": "vol sigma iv impliedvol impliedvolatility",
-    "maturity": "expiry expiration expirydate expirationdate maturitydate tenor",
-    "dividend_yield": "div divs dividend divyield divyld dividendrate yield q",
-    "rate": "r interestrate riskfreerate",
-    "strike": "k strikeprice",
-    "spot": "s s0 spotprice underlyingprice",
-    "right": "callput putcall call/put put/call cp c/p pc p/c optiontype",
-    "style": "exercise exercisestyle exercisetype optionstyle",
-    "product": "producttype payoff",
-    "model": "modeltype",
-}
-_MEANT = {word: name for name, words in _OTHER_WORDS.items() for word in words.split()}
-_EVERYDAY = ("date", "type", "start", "speed")
-"""Close to a field's name, but far more often a desk's own column."""
-_PERCENT = re.compile(r"(?:\(%\)|\[%\]|%)$")
-_UNIT = re.compile(r"[(\[].*")
-_LONGEST_NAME = 200
-_LONG_WORD = 8  # from here on, two slips still leave a name recognisable
+_SAMPLE = 200
+"""Different cells by which a column is judged."""
+_UNNAMED = 1000
+"""The rank of a column that only its cells have named."""
+_EVERYDAY = ("date", "type", "start", "speed", "name", "time", "end", "value", "price", "payment")
+"""Close to a field's name, or the same, but far more often a desk's own column."""
+_PLACES_AND_NAMES = re.compile("region|area|zone|market|desk|book|country|team|name|note|comment")
+"""Under these, `European` and `Asian` are no kinds of option."""
+_WORD_AFTER_COUNT = re.compile(r"(?<=[0-9])\s*(d|days?|dte|lots?|contracts?)$", re.I)
+_COUNTS = (DAYS, fields.QUANTITY)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Column:
-    header: str
-    path: Path | None
+    header: Header
+    cells: list[str]
+    """One for each row that is not damaged."""
+    path: Path | None = None
     """None for a column that is only carried to the output."""
-    percent: bool = False
-    """The header says that its numbers are percentages."""
+    rank: int = _UNNAMED
+    sure: bool = False
+    unit: str = ""
+    percent_by_size: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.header.text
+
+    @property
+    def by_own_name(self) -> bool:
+        """Whether the header is the field's own name, or is mapped to it."""
+        return self.rank <= 0
+
+    @cached_property
+    def different(self) -> list[str]:
+        return [cell for cell in dict.fromkeys(self.cells) if not is_blank(cell)]
+
+    @cached_property
+    def sample(self) -> list[str]:
+        return self.different[:: len(self.different) // _SAMPLE + 1]
+
+    @cached_property
+    def sizes(self) -> list[float]:
+        return [size for size in map(rough_value, self.sample) if size is not None]
+
+    @property
+    def has_dates(self) -> bool:
+        """A workbook's day numbers count."""
+        cells = (cell for cell in self.different if not cell.startswith("0."))
+        return any(read_date(cell) or (cell[:5].isdecimal() and len(cell) > 4) for cell in cells)
+
+    def read_as(self, path: Path | None, rank: int = _UNNAMED, *, sure: bool = False) -> None:
+        self.unit = self.header.unit if path and path not in WORDED else ""
+        self.path = DAYS if path and needs_days(path, self.unit) else path
+        self.rank, self.sure = rank, sure
 
 
-def column(header: str) -> Column:
-    if len(header) > _LONGEST_NAME:
-        return Column(header, None)
-    name, marks = _PERCENT.subn("", _spelling(header))
-    path = _BY_PLAIN_NAME.get(name) or fields.find(name)
-    if path == ("risk",) or (path and marks and not fields.shape(path).fraction):
-        path = None
-    return Column(header, path, bool(marks))
+def without_unit_word(text: str, path: Path) -> str:
+    """`45d` among days, and `10 lots` among quantities."""
+    return _WORD_AFTER_COUNT.sub("", text) if path in _COUNTS and text[-1].isalpha() else text
 
 
-def name_of(path: Path) -> str:
-    """The usual header of a field."""
-    return _BY_PATH.get(path) or ".".join(map(str, path))
+def is_everyday(header: Header) -> bool:
+    return header.stem in _EVERYDAY
 
 
-def check_header(columns: Sequence[Column], row: int, kinds: Iterable[Kinds]) -> None:
-    """Refuse a field that is given twice, and a column that seems meant for a field."""
-    given: dict[Path, str] = {}
-    faults = []
-    for each in columns:
-        if each.path in given:
-            faults.append((each, f"It gives the same field as column {given[each.path]}"))
-        elif each.path:
-            given[each.path] = each.header
-    # A bare `rebate` is meant for the barriers of a book, and a bare `notional` is not.
-    bare = {
-        plain(str(path[-1])): path
-        for chosen in kinds
-        for path in fields.paths(chosen)
-        if path[0] in ("model", "product", "accuracy") and path not in given
+@lru_cache(maxsize=64)
+def bare_names(kinds: Kinds) -> dict[str, Path]:
+    """A bare `rebate` is meant for the barriers of a book, and a bare `notional` is not."""
+    parts = [fields.paths(frozenset([(union, kind)]), (union,)) for union, kind in kinds]
+    found = {path for paths in (*parts, fields.paths(under=("accuracy",))) for path in paths}
+    return {
+        plain(str(name)): (part, name)
+        for part, name, *deeper in found
+        if not deeper and name not in _EVERYDAY
     }
-    for each in columns:
-        if each.path is None and (detail := _suspicion(each.header, given, bare)):
-            faults.append((each, detail))
-    if faults:
-        raise BookError(
-            *(Fault(pointer="", row=row, column=c.header, detail=detail) for c, detail in faults)
-        )
 
 
-def _suspicion(header: str, given: dict[Path, str], bare: dict[str, Path]) -> str | None:
-    name = _spelling(header)
-    if name in _EVERYDAY or len(name) > _LONGEST_NAME:
-        return None
-    stem = _UNIT.sub("", name).removesuffix("%")
-    meant = _BY_PLAIN_NAME.get(_MEANT.get(stem, stem).replace("_", "")) or bare.get(stem)
-    if meant is None or meant in given:
-        known = _known_names() | bare
-        slips = {path: n for word, path in known.items() if (n := _slips(stem, word)) is not None}
-        meant = min(slips, key=slips.__getitem__, default=None)
-        if stem != name and meant in given:  # `strike (EUR)` beside `strike`
-            meant = None
-    if meant:
-        return (
-            f"It is not a field, but looks like `{name_of(meant)}`. Correct it, or if it is "
-            "only to be carried to the output, give it a name less like a field's"
-        )
-    if "." in name and name.partition(".")[0] in ("model", "product", "accuracy", "method", "risk"):
-        return "No request has such a field"
-    return None
+def kinds_in(column: Column) -> Kinds:
+    """The models and products that a column's cells name."""
+    paths = [path for path in WORDED if column.header.may_be(path)]
+    said = (read_terms(cell, path) or {} for path in paths for cell in column.different[:_SAMPLE])
+    return frozenset((str(p[0]), t[p]) for t in said for p in (MODEL, PRODUCT) if p in t)
 
 
-def _spelling(header: str) -> str:
-    return plain(unicodedata.normalize("NFKC", header))
+def identify(column: Column, bare: dict[str, Path], origin: datetime | None) -> None:
+    """Give the column the first of its header's meanings that its cells bear out."""
+    header = column.header
+    meanings = [meaning for meaning in header.meanings if header.suits(meaning.path)]
+    if header.mapped or (meanings and meanings[0].rank == 0):
+        for meaning in meanings:
+            column.read_as(meaning.path, meaning.rank, sure=True)
+        return
+    if not column.different:
+        return
+    if (path := bare.get(header.stem)) and header.suits(path):
+        meanings.insert(0, vocabulary.Meaning(path, 1, True))
+    for meaning in meanings:
+        if _bears_out(column, meaning, origin):
+            column.read_as(meaning.path, meaning.rank, sure=meaning.sure)
+            return
+    if not (header.meanings or _PLACES_AND_NAMES.search(header.stem)):
+        for path in (RIGHT, STYLE):
+            if all(path in (spelt_out(cell) or ()) for cell in column.different):
+                column.read_as(path)
+        if column.path is None and all(map(read_symbol, column.sample)):
+            column.read_as(SYMBOL)
 
 
-@cache
-def _known_names() -> dict[str, Path]:
-    found = (path for path in fields.paths() if path != ("risk",))
-    return {plain(".".join(map(str, path))): path for path in found} | _BY_PLAIN_NAME
+def _bears_out(column: Column, meaning: vocabulary.Meaning, origin: datetime | None) -> bool:
+    path, sample = meaning.path, column.sample
+    if path in WORDED:
+        return _says(column, meaning)
+    if path == SYMBOL:
+        return any(map(read_symbol, sample))
+    if path in (UNDERLYING, MARKET):
+        return not any(map(read_symbol, sample))
+    shape = fields.shape(path)
+    names_a_date = column.header.stem.endswith(("date", "time")) and not column.header.unit
+    if path == TODAY or (path == MATURITY and names_a_date):
+        shape = fields.Shape(date=True, number=meaning.sure and path == MATURITY)
+    elif needs_days(path, column.header.unit):
+        path, shape = DAYS, fields.shape(DAYS)
+    return 2 * sum(can_be(without_unit_word(c, path), shape, origin) for c in sample) >= len(sample)
 
 
-def _slips(typed: str, word: str) -> int | None:
-    """The typing slips that turn `word` into `typed`, if they are few enough to suspect."""
-    most = 2 if len(word) >= _LONG_WORD else 1
-    if len(word) < 4 or (len(word) < 6 and not set(typed[:1]) & set(word[:2])):
-        return None  # `late` is not `rate`
-    return next((n for n in range(most + 1) if _within(typed, word, n)), None)
-
-
-def _within(a: str, b: str, slips: int) -> bool:
-    """A slip adds, drops or changes a letter, or swaps two neighbours."""
-    if a == b or slips == 0 or abs(len(a) - len(b)) > slips:
-        return a == b
-    while a and b and a[0] == b[0]:
-        a, b = a[1:], b[1:]
-    rests = [(a[1:], b), (a, b[1:]), (a[1:], b[1:])]
-    if a[:2] == b[1::-1]:
-        rests.append((a[2:], b[2:]))
-    return any(_within(x, y, slips - 1) for x, y in rests)
+def _says(column: Column, meaning: vocabulary.Meaning) -> bool:
+    """One `American` among the cells is enough, since it would change a price. `A` is not."""
+    path, stem = meaning.path, column.header.stem
+    said = [read_terms(cell, path, stem) for cell in column.different[:_SAMPLE]]
+    telling = sum(path in (terms or ()) for terms in said)
+    if meaning.sure or path in (KNOCK, MODEL):
+        return telling > 0
+    if any(path in (spelt_out(cell) or ()) for cell in column.different[:_SAMPLE]):
+        return True
+    may_be_letters = path != STYLE or stem in ("type", "optiontype")
+    return may_be_letters and 2 * telling > len(said) and column.different != ["B"]

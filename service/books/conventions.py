@@ -67,6 +67,12 @@ class Convention(Generic[Way]):
             return Doubt(self, place, text, readings, likely)
         return first
 
+    def learn(self, doubt: Doubt[Way], value: object) -> None:
+        """Take as evidence that the row says elsewhere what a doubtful cell is."""
+        ways = {way for way, reading in doubt.readings.items() if reading == value}
+        self._by_column[doubt.place.column] |= ways
+        self._seen |= ways
+
     def way_of(self, doubt: Doubt[Way]) -> Way:
         column = doubt.place.column
         own = self._by_column[column]

@@ -7,7 +7,6 @@ import re
 from service.books.book import BookError, Fault, Notice
 from service.books.options import advice
 
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # Python also has codecs that are not character sets, such as `unicode_escape` and `zlib`.
 _CHARACTER_SETS = re.compile(
     r"utf-(8|16|32).*|cp\d+|iso8859-\d+|mac-.+|koi8-.|shift_jis|euc_..|gb.+|big5|ascii"
@@ -16,8 +15,6 @@ _CHARACTER_SETS = re.compile(
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, list[Notice]]:
     """What the file marks wins, then `encoding`, then UTF-8, then Windows-1252."""
-    if content.startswith(_WORKBOOKS):
-        raise BookError(Fault(pointer="", detail="This is a workbook. Save the sheet as CSV."))
     marked = json.detect_encoding(content)  # By byte-order mark, or by where the zero bytes are.
     stated = _character_set(encoding) if encoding else None
     chosen = marked if marked != "utf-8" else stated

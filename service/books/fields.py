@@ -1,18 +1,69 @@
-"""What each field of a request can hold. It is read from the schema, so no field is listed here."""
+"""What each field can hold. A request's are read from its schema, so none is listed here."""
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cache, lru_cache
-from typing import Any
+from dataclasses import dataclass, field
+from functools import lru_cache
 
-from engine.schema.request import Request
+from engine.schema import outline
+from engine.schema.outline import Schema
 
 Path = tuple[str | int, ...]
 Kinds = frozenset[tuple[str, str]]
 """The members of unions that a row has chosen, as in `{("model", "heston")}`."""
-Schema = dict[str, Any]
 
+MODEL: Path = ("model", "type")
+PRODUCT: Path = ("product", "type")
+RIGHT: Path = ("product", "right")
+STYLE: Path = ("product", "exercise", "style")
+STRIKE: Path = ("product", "strike")
+MATURITY: Path = ("product", "maturity")
+LEVEL: Path = ("product", "level")
+DIRECTION: Path = ("product", "direction")
+KNOCK: Path = ("product", "knock")
+SPOT: Path = ("model", "spot")
+VOLATILITY: Path = ("model", "volatility")
+RATE: Path = ("model", "rate")
+YIELD: Path = ("model", "dividend_yield")
+TODAY: Path = ("valuation_date",)
+
+# A row's own fields, which no request has.
+MARKET: Path = ("market",)
+QUANTITY: Path = ("quantity",)
+MULTIPLIER: Path = ("multiplier",)
+SIDE: Path = ("side",)
+UNDERLYING: Path = ("underlying_name",)
+SYMBOL: Path = ("symbol",)
+DAYS: Path = ("maturity_days",)
+MARKET_PRICE: Path = ("market_price",)
+BID: Path = ("bid",)
+ASK: Path = ("ask",)
+BORROW: Path = ("borrow",)
+FORWARD: Path = ("forward",)
+QUOTES = (MARKET_PRICE, BID, ASK)
+STAND_INS: dict[Path, tuple[Path, ...]] = {
+    RIGHT: (SYMBOL,),
+    STRIKE: (SYMBOL,),
+    MATURITY: (DAYS, SYMBOL),
+    SPOT: (FORWARD,),
+    YIELD: (BORROW, FORWARD),
+    MARKET_PRICE: (BID, ASK),
+}
+"""The fields from which another may be worked out."""
+
+_SHORT_NAMES: dict[str, Path] = {
+    "model": MODEL,
+    "product": PRODUCT,
+    "right": RIGHT,
+    "style": STYLE,
+    "dates": ("product", "exercise", "dates"),
+    "strike": STRIKE,
+    "maturity": MATURITY,
+    "spot": SPOT,
+    "volatility": VOLATILITY,
+    "rate": RATE,
+    "dividend_yield": YIELD,
+}
 _LARGEST_FRACTION = 25
 """Rates, volatilities and variances are bounded by this. Prices and times are not."""
 _INDEX = re.compile("[0-9]{1,4}")
@@ -22,18 +73,28 @@ _INDEX = re.compile("[0-9]{1,4}")
 class Shape:
     """The forms that a field takes."""
 
-    number: bool
-    whole: bool
+    number: bool = False
+    whole: bool = False
     """Its only numbers are counts."""
-    fraction: bool
+    fraction: bool = False
     """A percentage makes sense."""
-    date: bool
-    flag: bool
-    text: bool
-    words: dict[str, str]
+    date: bool = False
+    flag: bool = False
+    text: bool = False
+    words: dict[str, str] = field(default_factory=dict)
     """Its fixed choices, by `plain` spelling."""
-    structure: bool
-    item: "Shape | None"
+    structure: bool = False
+    item: "Shape | None" = None
+
+
+OWN_FIELDS: dict[Path, Shape] = {
+    **dict.fromkeys((MARKET, UNDERLYING, SYMBOL), Shape(text=True)),
+    **dict.fromkeys(
+        (QUANTITY, MULTIPLIER, DAYS, MARKET_PRICE, BID, ASK, FORWARD), Shape(number=True)
+    ),
+    SIDE: Shape(words={"long": "long", "short": "short"}),
+    BORROW: Shape(number=True, fraction=True),
+}
 
 
 def plain(name: str) -> str:
@@ -41,77 +102,72 @@ def plain(name: str) -> str:
     return re.sub(r"[\s_-]+", "", name.casefold())
 
 
-def find(dotted: str) -> Path | None:
-    """The field that a dotted path names, however it is spelt."""
+SHORT_NAMES = {plain(name): path for name, path in _SHORT_NAMES.items()}
+_NAME_OF = {path: name for name, path in _SHORT_NAMES.items()}
+
+
+def name_of(path: Path) -> str:
+    """The usual header of a field."""
+    return _NAME_OF.get(path) or ".".join(map(str, path))
+
+
+def find(name: str) -> Path | None:
+    """The field of a request that a short name or a dotted path names, however it is spelt."""
+    if short := SHORT_NAMES.get(plain(name)):
+        return short
     path: Path = ()
-    for step in map(plain, dotted.split(".")):
+    for step in map(plain, name.split(".")):
         forms = _forms(path, frozenset())
-        names = {plain(name): name for form in forms for name in form.get("properties", ())}
+        names = {plain(name): name for name in outline.names(forms)}
         if step in names:
             path += (names[step],)
         elif _INDEX.fullmatch(step) and any("items" in form for form in forms):
             path += (int(step),)
         else:
             return None
-    return path
+    return None if path == ("risk",) else path  # A desk's `risk` is no object.
 
 
 def paths(kinds: Kinds = frozenset(), under: Path = ()) -> Iterator[Path]:
     """Every field that is not inside a list."""
-    names = (name for form in _forms(under, kinds) for name in form.get("properties", ()))
-    for name in dict.fromkeys(names):
+    for name in outline.names(_forms(under, kinds)):
         yield (*under, name)
         yield from paths(kinds, (*under, name))
 
 
 @lru_cache(maxsize=4096)
+def exists(path: Path, kinds: Kinds) -> bool:
+    """Whether the chosen model and product have the field."""
+    return path in OWN_FIELDS or bool(_forms(path, kinds))
+
+
+@lru_cache(maxsize=4096)
 def shape(path: Path, kinds: Kinds = frozenset()) -> Shape:
     """A field that the chosen model or product lacks is read as any other would read it."""
-    return _shape(_forms(path, kinds) or _forms(path, frozenset()))
+    return OWN_FIELDS.get(path) or _shape(_forms(path, kinds) or _forms(path, frozenset()))
 
 
 def _shape(forms: Sequence[Schema]) -> Shape:
     types = {form.get("type") for form in forms}
     numbers = [form for form in forms if form.get("type") == "number"]
     texts = [form for form in forms if form.get("type") == "string"]
-    words = [word for form in texts for word in [*form.get("enum", ()), form.get("const")] if word]
-    items = [each for form in forms if "items" in form for each in _members(form["items"])]
+    is_time = any(form.get("format") in ("date", "date-time") for form in texts)
+    items = outline.inside(list(forms), 0)
     return Shape(
         number=bool(types & {"number", "integer"}),
         whole="integer" in types and not numbers,
         fraction=any(form.get("maximum", float("inf")) <= _LARGEST_FRACTION for form in numbers),
-        date=any(form.get("format") == "date" for form in texts),
+        date=is_time,
         flag="boolean" in types,
-        text=any(not form.keys() & {"enum", "const", "format"} for form in texts),
-        words={plain(word): word for word in words},
+        text=not is_time and any(not form.keys() & {"enum", "const"} for form in texts),
+        words={plain(word): word for word in outline.words(texts)},
         structure=bool(types & {"array", "object"}),
         item=_shape(items) if items else None,
     )
 
 
-@cache
-def _schema() -> Schema:
-    return Request.model_json_schema()
-
-
 def _forms(path: Path, kinds: Kinds) -> list[Schema]:
-    forms, chosen = [_schema()], dict(kinds)
+    forms, chosen = [outline.request_schema()], dict(kinds)
     for step in path:
-        if isinstance(step, int):
-            forms = [each for form in forms if "items" in form for each in _members(form["items"])]
-        else:
-            inner = [f["properties"][step] for f in forms if step in f.get("properties", ())]
-            forms = [each for form in inner for each in _members(form, chosen.get(step))]
+        forms = outline.inside(forms, step, chosen.get(str(step)))
     return forms
-
-
-def _members(schema: Schema, kind: str | None = None) -> Iterator[Schema]:
-    if reference := schema.get("discriminator", {}).get("mapping", {}).get(kind):
-        schema = {"$ref": reference}
-    if "$ref" in schema:
-        yield _schema()["$defs"][schema["$ref"].rpartition("/")[2]]
-    elif union := schema.get("oneOf") or schema.get("anyOf"):
-        for member in union:
-            yield from _members(member)
-    else:
-        yield schema

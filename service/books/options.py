@@ -1,4 +1,4 @@
-"""What a caller may say about a CSV file, where the file itself leaves it open."""
+"""What a caller may say about a book, where the file itself leaves it open."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -14,12 +14,20 @@ class Options:
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
+    sheet: str | None = None
+    set: tuple[str, ...] = ()
+    """Each is `COLUMN=VALUE`."""
+    map: tuple[str, ...] = ()
+    """Each is `HEADER=COLUMN`."""
 
 
 HELP = {
     "date_order": "how to read 03/04/2031: day first (dmy) or month first (mdy)",
     "decimal": "the decimal mark, which says how to read 1,234 and 1.234",
     "encoding": "the encoding of a file with no byte-order mark, such as cp1250",
+    "sheet": "which sheet of a workbook, by name or by number from 1",
+    "set": "COLUMN=VALUE, a value for each row that has none, such as rate=4%; repeatable",
+    "map": "HEADER=COLUMN, what a header means; HEADER= only carries it; repeatable",
 }
 
 

@@ -1,102 +1,116 @@
-"""A book's rows beside their jobs, as JSON or as CSV."""
+"""A batch as JSON, and as the table that CSV and workbooks show."""
 
 import json
-import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, get_args
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, get_args
 
 from engine.schema.settings import Greek
 from service.books.book import RISK_MEASURES, Book, Row, describe
-from service.books.numbers import read_numeral
-from workers.records import STATUSES, Group, Job, compact
+from service.books.lines import Line
+from service.books.totals import totals
+from workers.records import STATUSES, Group, Status, compact
 
-_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
-# Any spreadsheet's delimiter is quoted, in case the file is opened with another than its own.
-_NEEDS_QUOTES = re.compile(r'[,;\t|"\r\n]')
 _NO_JOB = dict.fromkeys(
     ("progress", "result", "request", "created_at", "started_at", "finished_at")
 )
+_LATER_COLUMNS = {
+    "position_value": ["position_value"],
+    "implied_volatility": ["implied_volatility", "implied_low", "implied_high"],
+    "solution": ["solution", "solution_low", "solution_high"],
+}
+"""They follow `warnings`, so that every column of the first release keeps its place."""
+_NOT_OF_A_PRICE = ("unknown_column", "encoding_assumed", "row_skipped", "sheet_assumed")
+"""A book's other warnings are repeated in every row of a table, which has no place of its own."""
 
-Line = tuple[Row, Job | None]
+Value = str | float | list[float] | None
 
 
-def pair(rows: Iterable[Row], jobs: Iterable[Job]) -> list[Line]:
-    """Each row with its job. `jobs` are those of the good rows, in order."""
-    remaining = iter(jobs)
-    return [(row, None if row.faults else next(remaining)) for row in rows]
+class Overview(NamedTuple):
+    """What is said of the whole batch, whichever rows are shown."""
+
+    counts: Mapping[Status, int]
+    """Of the good rows."""
+    totals: dict[str, Any] | None = None
+
+    @classmethod
+    def of(cls, group: Group, book: Book, lines: Sequence[Line]) -> "Overview":
+        """From all the lines."""
+        counts = Counter(line.job.status for line in lines if line.job)
+        return cls(counts, totals(book, lines) if group.ended else None)
 
 
-def as_json(group: Group, book: Book, lines: Sequence[Line]) -> bytes:
+def as_json(group: Group, book: Book, lines: Sequence[Line], overview: Overview) -> bytes:
     """The batch, with the jobs of `lines`."""
     headers = _headers(book, ())
     entries = []
-    for row, job in lines:
-        label = None if book.label is None else row.cells[book.label] or None
-        carried = {headers[index]: row.cells[index] for index in book.carried}
-        own = compact({"row": row.number, "label": label, "carried": carried})
-        entries.append(own[:-1] + b"," + (job.to_json() if job else _refusal(row))[1:])
-    start = compact({**_head(group, book, lines), "warnings": book.warnings})[:-1]
+    for line in lines:
+        row, implied = line.row, line.implied or {}
+        own = {
+            "row": row.number,
+            "label": None if book.label is None else row.cells[book.label] or None,
+            "carried": {headers[index]: row.cells[index] for index in book.carried},
+            "position_value": line.position_value,
+            "implied_volatility": implied.get("value"),
+            "implied_interval": implied.get("interval"),
+            "warnings": line.warnings,
+        }
+        job = line.job.to_json() if line.job else _refusal(row)
+        entries.append(compact(own)[:-1] + b"," + job[1:])
+    about = {"warnings": book.warnings, "columns": book.readings, "totals": overview.totals}
+    start = compact(_head(group, book, overview.counts) | about)[:-1]
     return b'%s,"jobs":[%s]}' % (start, b",".join(entries))
 
 
-def as_csv(book: Book, lines: Iterable[Line], *, like_input: bool = False) -> bytes:
-    """UTF-8 with commas and decimal points; or, `like_input`, for the book's own spreadsheet."""
-    delimiter = book.delimiter if like_input else ","
-    mark = "," if like_input and book.decimal == "comma" else "."
-    text = "".join(
-        delimiter.join(_quote(cell, delimiter) for cell in cells) + "\r\n"
-        for cells in _table(book, lines, mark)
-    )
-    # Without a byte-order mark Excel takes UTF-8 for the local code page.
-    return text.encode("utf-8-sig" if like_input and not text.isascii() else "utf-8")
+def as_table(book: Book, lines: Iterable[Line]) -> Iterator[list[Value]]:
+    """The header, then each row: the book's own cells as typed, and what is added to them."""
+    figures = [name for name in (*get_args(Greek), *RISK_MEASURES) if name in book.figures]
+    numbers = ["price", "std_error", "low", "high", *figures]
+    later = [name for key, names in _LATER_COLUMNS.items() if key in book.figures for name in names]
+    added = ["status", *numbers, "error", "warnings", *later]
+    yield [*_headers(book, added), *added]
+    shared = [each for each in book.warnings if each["code"] not in _NOT_OF_A_PRICE]
+    for line in lines:
+        row, job, values = line.row, line.job, _figures(line)
+        warnings = [*line.result.get("warnings", ()), *line.warnings, *(shared if job else ())]
+        yield [
+            *row.cells,
+            job.status if job else "failed",
+            *map(values.get, numbers),
+            json.loads(job.error)["detail"] if job and job.error else describe(row.faults),
+            " ".join(warning["detail"] for warning in warnings),
+            *map(values.get, later),
+        ]
 
 
-def _head(group: Group, book: Book, lines: Sequence[Line]) -> dict[str, object]:
-    # The jobs were read after the group. Where all are shown, the counts agree with them.
-    shown = Counter(job.status for _, job in lines if job)
-    tally = shown if shown.total() == group.size else group.counts
-    counts = {status: tally[status] for status in STATUSES}
-    counts["failed"] += book.refused
+def _head(group: Group, book: Book, tally: Mapping[Status, int]) -> dict[str, object]:
+    counts = {status: tally.get(status, 0) for status in STATUSES}
     if not group.ended:
-        status = "queued" if counts["queued"] == group.size else "running"
+        status = "queued" if counts["queued"] == sum(counts.values()) else "running"
     elif group.cancelled:
         status = "cancelled"
     else:
         status = "succeeded" if counts["succeeded"] else "failed"
+    counts["failed"] += book.refused
     times = {"created_at": group.created_at, "finished_at": group.finished_at}
     return {"id": group.id, "status": status, "counts": counts, **times}
 
 
-def _table(book: Book, lines: Iterable[Line], mark: str) -> Iterator[list[str]]:
-    figures = [name for name in (*get_args(Greek), *RISK_MEASURES) if name in book.figures]
-    numbers = ["price", "std_error", "low", "high", *figures]
-    added = ["status", *numbers, "error", "warnings"]
-    yield [*map(_inert, _headers(book, added)), *added]
-    for row, job in lines:
-        result = json.loads(job.result) if job and job.result else {}
-        values = _figures(result) if result else {}
-        error = json.loads(job.error)["detail"] if job and job.error else describe(row.faults)
-        yield [
-            *map(_inert, row.cells),
-            job.status if job else "failed",
-            *(_number(values.get(name), mark) for name in numbers),
-            _inert(error),
-            _inert(" ".join(warning["detail"] for warning in result.get("warnings", ()))),
-        ]
-
-
-def _figures(result: dict[str, Any]) -> dict[str, Any]:
+def _figures(line: Line) -> dict[str, Value]:
+    result = line.result
+    if not result:
+        return {}
     estimates = (result.get("greeks") or {}) | (result.get("risk") or {})
     low, high = result["interval"]
     values = {"price": result["price"], "std_error": result["std_error"], "low": low, "high": high}
+    values["position_value"] = line.position_value
+    solved = None if line.row.implied_by == "job" else result.get("solution")
+    for key, found in (("implied_volatility", line.implied), ("solution", solved)):
+        if found:
+            values.update(
+                zip(_LATER_COLUMNS[key], [found["value"], *found["interval"]], strict=True)
+            )
     return values | {name: estimate["value"] for name, estimate in estimates.items()}
-
-
-def _number(value: float | list[float] | None, mark: str) -> str:
-    if isinstance(value, list):
-        return json.dumps(value)
-    return "" if value is None else repr(value).replace(".", mark)
 
 
 def _headers(book: Book, added: Sequence[str]) -> list[str]:
@@ -111,18 +125,6 @@ def _headers(book: Book, added: Sequence[str]) -> list[str]:
         headers.append(header)
         taken.add(header.casefold())
     return headers
-
-
-def _inert(text: str) -> str:
-    """An apostrophe makes a spreadsheet show what it would otherwise compute."""
-    return f"'{text}" if _FORMULA.match(text) and not read_numeral(text) else text
-
-
-def _quote(cell: str, delimiter: str) -> str:
-    decimal_comma = delimiter not in cell and re.fullmatch("[-+0-9,e]+", cell)
-    if _NEEDS_QUOTES.search(cell) and not decimal_comma:
-        return '"' + cell.replace('"', '""') + '"'
-    return cell
 
 
 def _refusal(row: Row) -> bytes:

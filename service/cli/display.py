@@ -12,6 +12,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from service.books.fields import plain
 from service.cli.pricer import Show
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -61,6 +62,9 @@ def show_book_progress(ended: int, rows: int, show: Show) -> None:
 def show_result(result: dict[str, Any]) -> None:
     price, low, high = _bracket(result)
     lines = [("price", price), (f"{100 * result['confidence']:g}% interval", f"{low} to {high}")]
+    if solution := result.get("solution"):
+        value, low, high = _bracket(solution, "value")
+        lines.insert(0, ("solution", f"{value}  ({low} to {high})"))
     bounds = {f"{name} bound": result[name] for name in ("lower", "upper") if result[name]}
     for name, estimate in (bounds | _extras(result)).items():
         lines.append((name.replace("_", " "), _estimate(estimate, with_error=True)))
@@ -72,36 +76,89 @@ def show_result(result: dict[str, Any]) -> None:
 
 
 def show_batch(batch: dict[str, Any]) -> None:
-    results = [job["result"] for job in batch["jobs"] if job["result"]]
+    jobs = batch["jobs"]
+    results = [job["result"] for job in jobs if job["result"]]
     extras = list(dict.fromkeys(name for result in results for name in _extras(result)))
+    extras += ["position_value"] * _is_position(batch)
+    extras += ["implied_volatility"] * any(job.get("implied_interval") for job in jobs)
     lines = [["row", "label", "price", "low", "high", *extras, ""]]
-    for job in batch["jobs"]:
-        result, label = job["result"], _printable(job["label"] or "")
+    for job in jobs:
+        result, label = job["result"], _printable(job["label"] or _contract(job, batch))
         label = label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 3] + "..."
         figures, remark = [""] * (3 + len(extras)), job["status"]
         if result:
-            own = _extras(result)
-            figures = [*_bracket(result), *(_estimate(own[n]) if n in own else "" for n in extras)]
-            remark = " ".join(warning["code"] for warning in result["warnings"])
+            own = {name: _estimate(each) for name, each in _extras(result).items()} | _of_row(job)
+            figures = [*_bracket(result), *(own.get(name, "") for name in extras)]
+            remark = " ".join(warning["code"] for warning in _warnings(job))
         lines.append([str(job["row"]), label, *figures, remark])
     _print_table(lines, "><" + ">" * (3 + len(extras)) + "<")
 
 
 def note_outcome(batch: dict[str, Any]) -> None:
-    """What went wrong and what deserves a look, then a count."""
+    """How the headers were read, what went wrong and what deserves a look; then the sums."""
+    if renamed := [text for each in batch.get("columns", ()) if (text := _reading(each))]:
+        note(f"Read {', '.join(renamed)}.")
     errors, warnings = [], [f"warning: {each['detail']}" for each in batch["warnings"]]
     for job in batch["jobs"]:
         if error := job["error"]:
             place = "" if "errors" in error else f"row {job['row']}: "
             errors.append(f"error: {place}{error['detail']}")
-        for each in job["result"]["warnings"] if job["result"] else ():
-            warnings.append(f"warning: row {job['row']}: {each['detail']}")
+        warnings += [f"warning: row {job['row']}: {each['detail']}" for each in _warnings(job)]
     for notes in (warnings, errors):
         for text in notes[:_MOST_NOTES]:
             note(text)
         if len(notes) > _MOST_NOTES:
             note(f"... and {len(notes) - _MOST_NOTES:,} more, which --csv and --json give in full")
     note(f"Priced {batch['counts']['succeeded']:,} of {len(batch['jobs']):,} trades.")
+    if _is_position(batch) and (totals := batch["totals"]):
+        value, low, high = _bracket(totals, "value")
+        note(f"Total value {value}; {100 * totals['confidence']:g}% interval {low} to {high}.")
+        for name, greeks in list(totals["greeks"].items())[:_MOST_NOTES]:
+            sums = ", ".join(f"{greek} {_estimate(each)}" for greek, each in greeks.items())
+            note(f"Total for {name}: {sums}.")
+        for each in totals["warnings"]:
+            if each not in batch["warnings"]:
+                note(f"warning: {each['detail']}")
+
+
+def _is_position(batch: dict[str, Any]) -> bool:
+    """Whether the book says how much of each trade is held."""
+    if any(
+        each["column"] in ("quantity", "multiplier", "side") for each in batch.get("columns", ())
+    ):
+        return True
+    values = ((job.get("position_value"), job["result"]) for job in batch["jobs"])
+    return any(value is not None and value != result["price"] for value, result in values)
+
+
+def _reading(column: dict[str, Any]) -> str | None:
+    """Nothing for a header that is its field's own name."""
+    header, name, unit = column["header"], column["column"], column["unit"]
+    if not name or (not unit and plain(header) == plain(name)):
+        return None
+    return f"{header} as {name}" + (f" in {unit.replace('_', ' ')}" if unit else "")
+
+
+def _contract(job: dict[str, Any], batch: dict[str, Any]) -> str:
+    """A row's symbol, to stand for a label."""
+    headers = (each["header"] for each in batch.get("columns", ()) if each["column"] == "symbol")
+    return str(job["carried"].get(next(headers, None), ""))
+
+
+def _warnings(job: dict[str, Any]) -> list[dict[str, str]]:
+    return [*(job["result"]["warnings"] if job["result"] else ()), *job.get("warnings", ())]
+
+
+def _of_row(job: dict[str, Any]) -> dict[str, str]:
+    shown, result = {}, job["result"]
+    if (value := job.get("position_value")) is not None:
+        low, high = result["interval"]
+        error = abs(value / result["price"]) * (high - low) / 2 if result["price"] else 0
+        shown["position_value"] = f"{value:.{_decimals(value, error)}f}"
+    if interval := job.get("implied_interval"):
+        found = {"price": job["implied_volatility"], "interval": interval}
+        shown["implied_volatility"] = _bracket(found)[0]
+    return shown
 
 
 def _extras(result: dict[str, Any]) -> dict[str, Any]:
@@ -114,16 +171,16 @@ def _decimals(value: float, error: float) -> int:
     return min(max(1 - math.floor(math.log10(scale)), 0), 15) if scale else 0
 
 
-def _bracket(found: dict[str, Any]) -> tuple[str, str, str]:
-    """The price and its interval, which is rounded outwards."""
+def _bracket(found: dict[str, Any], name: str = "price") -> tuple[str, str, str]:
+    """The figure and its interval, which is rounded outwards."""
     low, high = found["interval"]
-    places = _decimals(found["price"], (high - low) / 2)
+    places = _decimals(found[name], (high - low) / 2)
     if high > low:
         low, high = (
             math.floor(low * 10**places) / 10**places,
             math.ceil(high * 10**places) / 10**places,
         )
-    return f"{found['price']:.{places}f}", f"{low:.{places}f}", f"{high:.{places}f}"
+    return f"{found[name]:.{places}f}", f"{low:.{places}f}", f"{high:.{places}f}"
 
 
 def _estimate(estimate: dict[str, Any], *, with_error: bool = False) -> str:

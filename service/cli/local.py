@@ -16,12 +16,13 @@ from engine.schema.errors import PricingError, RequestError
 from engine.schema.limits import Limits
 from engine.schema.request import Request, time_budget
 from engine.schema.result import Progress, Result
-from service.books import results
+from service.books import exports, results
 from service.books.book import BookError
+from service.books.lines import pair
 from service.books.options import Options
-from service.books.reading import read_csv, read_json
+from service.books.reading import read_file, read_json
 from service.cli.display import show_book_progress, show_job_progress
-from service.cli.pricer import INVALID, UNPRICED, Failed, Show
+from service.cli.pricer import INVALID, UNPRICED, Failed, Show, Table
 from service.cli.processes import process_pool, spread
 from service.startup.cores import cores
 from workers.records import Failure, Group, Job, new_id, timestamp
@@ -48,26 +49,32 @@ class Local:
         result: dict[str, Any] = json.loads(job.to_json())["result"]
         return result
 
-    def price_book(self, book: object, options: Options, show: Show) -> dict[str, Any]:
+    def price_book(
+        self, book: object, markets: object, options: Options, show: Show
+    ) -> dict[str, Any]:
         show(0, "reading the book")
         try:
             self._book, requests = (
-                read_csv(book, options, _LIMITS)
+                read_file(book, options, _LIMITS, markets)
                 if isinstance(book, bytes)
-                else read_json(book, _LIMITS)
+                else read_json(book, options, _LIMITS, markets)
             )
         except BookError as error:
             raise Failed(INVALID, str(error)) from None
         id, created = new_id(), _now()
         jobs = self._price_all(requests, id, show) if requests else []
-        self._lines = results.pair(self._book.rows, jobs)
+        self._lines = pair(self._book.rows, jobs)
         counts = Counter(job.status for job in jobs)
         group = Group(id, len(jobs), counts, created, _now(), cancelled=False)
-        batch: dict[str, Any] = json.loads(results.as_json(group, self._book, self._lines))
+        self._overview = results.Overview.of(group, self._book, self._lines)
+        text = results.as_json(group, self._book, self._lines, self._overview)
+        batch: dict[str, Any] = json.loads(text)
         return batch
 
-    def csv(self, *, like_input: bool) -> bytes:
-        return results.as_csv(self._book, self._lines, like_input=like_input)
+    def table(self, form: Table) -> bytes:
+        if form == "xlsx":
+            return exports.as_workbook(self._book, self._lines, self._overview.totals)
+        return exports.as_csv(self._book, self._lines, like_input=form == "csv_like_input")
 
     def _price_all(self, requests: Sequence[Request], id: str, show: Show) -> list[Job]:
         created = _now()

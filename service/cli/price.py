@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import shlex
 import signal
 import sys
 from collections.abc import Callable
@@ -23,7 +24,9 @@ flag is not valid; 3, the service cannot be used; 130, interrupted."""
 def register(commands: Any) -> None:
     summary = "price a request or a book, in this process or through a service"
     parser = commands.add_parser("price", help=summary, description=summary, epilog=_EPILOG)
-    parser.add_argument("file", help="a JSON request, or a CSV or JSON book; - is standard input")
+    parser.add_argument(
+        "file", help="a JSON request, or a book in CSV, .xlsx or JSON; - is standard input"
+    )
 
     def option(name: str, *short: str, **details: Any) -> None:
         default = os.environ.get(variable(name), "").strip() or None
@@ -33,11 +36,16 @@ def register(commands: Any) -> None:
     form = parser.add_mutually_exclusive_group()
     for name, help in (("json", "give the whole result as JSON"), ("csv", "give a book as CSV")):
         form.add_argument(f"--{name}", action="store_true", help=help)
-    option("output", "-o", metavar="FILE", help="write the results to a file: CSV, or .json")
+    option("output", "-o", metavar="FILE", help="write the results to a file: CSV, .xlsx or .json")
     option("workers", type=_count, metavar="N", help="processes to use here (default: one a core)")
     option("date_order", **_one_of("dmy", "mdy"), help=HELP["date_order"])
     option("decimal", **_one_of("point", "comma"), help=HELP["decimal"])
     option("encoding", metavar="NAME", help=HELP["encoding"])
+    option("sheet", metavar="NAME", help=HELP["sheet"])
+    for name, metavar in (("set", "COLUMN=VALUE"), ("map", "HEADER=COLUMN")):
+        help = HELP[name].partition(", ")[2].replace("%", "%%")
+        parser.add_argument(f"--{name}", action="append", metavar=metavar, help=help)
+    option("markets", metavar="FILE", help='named models in JSON, as in {"SPX": {...}}')
     parser.set_defaults(run=_run)
 
 
@@ -87,8 +95,12 @@ def _price(flags: argparse.Namespace) -> int:
     write = _writer(flags)
     in_json = is_json(content) or flags.file.lower().endswith(".json")
     document = _decode(content) if in_json else {}
+    markets = _decode(_read(flags.markets), f"{flags.markets}: ") if flags.markets else None
+    stated = [_repeated(flags, name) for name in ("set", "map")]
+    options = Options(flags.date_order, flags.decimal, flags.encoding, flags.sheet, *stated)
     is_book = not in_json or isinstance(document, list) or "requests" in document
-    if not is_book and (flags.csv or (flags.output or "").lower().endswith(".csv")):
+    wants_table = flags.csv or _ending(flags) in (".csv", ".xlsx")
+    if not is_book and (wants_table or any(stated) or markets is not None):
         document, is_book = {"requests": [document]}, True
 
     pricer = _pricer(flags)
@@ -97,9 +109,20 @@ def _price(flags: argparse.Namespace) -> int:
             result = pricer.price(document, show)
         return _give_result(result, flags, write)
     with progress_bar() as show:
-        options = Options(flags.date_order, flags.decimal, flags.encoding)
-        batch = pricer.price_book(document if in_json else content, options, show)
+        batch = pricer.price_book(document if in_json else content, markets, options, show)
     return _give_batch(batch, pricer, flags, write)
+
+
+def _repeated(flags: argparse.Namespace, name: str) -> tuple[str, ...]:
+    """The variable of a flag that may be repeated holds its values as a shell would part them."""
+    try:
+        return tuple(getattr(flags, name) or shlex.split(os.environ.get(variable(name), "")))
+    except ValueError as error:
+        raise Failed(INVALID, f"{variable(name)} is not valid: {error}") from None
+
+
+def _ending(flags: argparse.Namespace) -> str:
+    return Path(flags.output or "").suffix.lower()
 
 
 def _pricer(flags: argparse.Namespace) -> Pricer:
@@ -134,10 +157,12 @@ def _give_batch(
 ) -> int:
     from service.cli.display import note_outcome, show_batch
 
-    if flags.json or (not flags.csv and (flags.output or "").lower().endswith(".json")):
+    if flags.json or (not flags.csv and _ending(flags) == ".json"):
         write(_pretty(batch))
+    elif not flags.csv and _ending(flags) == ".xlsx":
+        write(pricer.table("xlsx"))
     elif flags.csv or flags.output:
-        write(pricer.csv(like_input=bool(flags.output)))
+        write(pricer.table("csv_like_input" if flags.output else "csv"))
     else:
         show_batch(batch)
     note_outcome(batch)
@@ -151,15 +176,15 @@ def _read(name: str) -> bytes:
         raise Failed(INVALID, f"cannot read {name}: {error.strerror}") from None
 
 
-def _decode(content: bytes) -> Any:
+def _decode(content: bytes, source: str = "") -> Any:
     from service.documents import decode_json
 
     try:
         document = decode_json(content)
     except ValueError as error:
-        raise Failed(INVALID, str(error)) from None
+        raise Failed(INVALID, f"{source}{error}") from None
     if not isinstance(document, dict | list):
-        raise Failed(INVALID, "A request is a JSON object.")
+        raise Failed(INVALID, f"{source}It is not a JSON object.")
     return document
 
 

@@ -1,12 +1,13 @@
 """What `snell price` needs of whoever does the work, here or in a service."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from service.books.options import Options
 
 UNPRICED, INVALID, UNREACHABLE = 1, 2, 3
 
+Table = Literal["csv", "csv_like_input", "xlsx"]
 Show = Callable[[float, str], None]
 """Takes the fraction that is done, and a few words on it."""
 
@@ -24,8 +25,10 @@ class Pricer(Protocol):
 
     def price(self, request: object, show: Show) -> dict[str, Any]: ...
 
-    def price_book(self, book: object, options: Options, show: Show) -> dict[str, Any]:
-        """`book` is the bytes of a CSV file, or decoded JSON."""
+    def price_book(
+        self, book: object, markets: object, options: Options, show: Show
+    ) -> dict[str, Any]:
+        """`book` is the bytes of a file, or decoded JSON. `markets` is JSON too, or None."""
 
-    def csv(self, *, like_input: bool) -> bytes:
+    def table(self, form: Table) -> bytes:
         """The results of the book that was last priced."""

@@ -10,9 +10,10 @@ from typing import Any
 
 import httpx
 
+from service.books.exports import XLSX
 from service.books.options import Options
 from service.cli.display import note, show_book_progress, show_job_progress
-from service.cli.pricer import INVALID, UNPRICED, UNREACHABLE, Failed, Show
+from service.cli.pricer import INVALID, UNPRICED, UNREACHABLE, Failed, Show, Table
 
 _WAIT_SECONDS = 0.5
 """Of each poll. The end is heard at once; this is only how often progress is."""
@@ -43,43 +44,41 @@ class Remote:
 
     def price(self, request: object, show: Show) -> dict[str, Any]:
         job = self._follow(
-            "/v1/jobs", request, {}, {}, lambda job: show_job_progress(job["progress"], show)
+            "/v1/jobs", _body(request), {}, {}, lambda job: show_job_progress(job["progress"], show)
         )
         if job["result"] is None:
             raise Failed(UNPRICED, job["error"]["detail"] if job["error"] else "it was cancelled")
         result: dict[str, Any] = job["result"]
         return result
 
-    def price_book(self, book: object, options: Options, show: Show) -> dict[str, Any]:
+    def price_book(
+        self, book: object, markets: object, options: Options, show: Show
+    ) -> dict[str, Any]:
         def report(batch: dict[str, Any]) -> None:
             counts, rows = batch["counts"], sum(batch["counts"].values())
             show_book_progress(rows - counts["queued"] - counts["running"], rows, show)
 
         show(0, "sending the book")
         stated = {name: value for name, value in asdict(options).items() if value}
-        self._follow("/v1/batches", book, stated, {"limit": 0}, report)
+        self._follow("/v1/batches", _body(book, markets), stated, {"limit": 0}, report)
         return self._document(self._send("GET", self._path))
 
-    def csv(self, *, like_input: bool) -> bytes:
-        params = {"dialect": "input" if like_input else "standard"}
-        return self._send("GET", self._path, params=params, headers={"Accept": "text/csv"}).content
+    def table(self, form: Table) -> bytes:
+        params = {"dialect": "input" if form == "csv_like_input" else "standard"}
+        headers = {"Accept": XLSX if form == "xlsx" else "text/csv"}
+        return self._send("GET", self._path, params=params, headers=headers).content
 
     def _follow(
         self,
         route: str,
-        body: object,
+        body: dict[str, Any],
         options: dict[str, Any],
         view: dict[str, Any],
         report: Callable[[dict[str, Any]], None],
     ) -> dict[str, Any]:
         """Submit a job or a batch, and return it once it has ended."""
-        headers = {
-            "Content-Type": "text/csv" if isinstance(body, bytes) else "application/json",
-            "Idempotency-Key": str(uuid.uuid4()),
-        }
-        content = body if isinstance(body, bytes) else json.dumps(body).encode()
-        submission: dict[str, Any] = {"content": content, "headers": headers}
-        submission["params"] = options | view
+        headers = body.get("headers", {}) | {"Idempotency-Key": str(uuid.uuid4())}
+        submission: dict[str, Any] = body | {"headers": headers, "params": options | view}
         record = None
         try:
             record = self._document(self._send("POST", route, **submission))
@@ -125,6 +124,15 @@ class Remote:
             if isinstance(document, dict) and "finished_at" in document:
                 return document
         raise Failed(UNREACHABLE, f"{self._name} does not answer as Snell does")
+
+
+def _body(document: object, markets: object = None) -> dict[str, Any]:
+    """The arguments with which httpx sends a file's bytes or decoded JSON."""
+    content = document if isinstance(document, bytes) else json.dumps(document).encode()
+    if markets is not None:
+        return {"files": {"book": content, "markets": json.dumps(markets).encode()}}
+    kind = "text/csv" if isinstance(document, bytes) else "application/json"
+    return {"content": content, "headers": {"Content-Type": kind}}
 
 
 def _detail(reply: httpx.Response) -> str:

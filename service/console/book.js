@@ -7,6 +7,7 @@ import { bracket, count } from "./format.js";
 const PAGE = 100;
 const OPTIONS = ["date_order", "decimal", "encoding"];
 const REMEMBERED = "snell.batch";
+const XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
 
 let shown = null; // {id, name, offset, work}
 
@@ -71,7 +72,7 @@ async function upload() {
   });
   const stated = OPTIONS.map((id) => [id, byId(id).value.trim()]).filter(([, value]) => value);
   const query = new URLSearchParams([...stated, ["limit", 0]]);
-  const headers = { "Content-Type": /\.json$/i.test(file.name) ? "application/json" : "text/csv" };
+  const headers = { "Content-Type": /\.json$/i.test(file.name) ? "application/json" : tableType(file.name) };
   await busy({ name: file.name, offset: 0, work: new Work() }, async (book) => {
     byId("book-status").textContent = `Sending ${file.name}…`;
     book.id = (await json(`v1/batches?${query}`, { method: "POST", headers, body })).id;
@@ -115,8 +116,8 @@ async function refresh(book, wait) {
   return batch.finished_at !== null;
 }
 
-function row({ row: number, label, status, result, error }) {
-  const notes = error?.detail ?? result?.warnings.map(({ detail }) => detail).join(" ");
+function row({ row: number, label, status, result, error, warnings }) {
+  const notes = error?.detail ?? [...(result?.warnings ?? []), ...warnings].map(({ detail }) => detail).join(" ");
   return element(
     "tr",
     {},
@@ -124,14 +125,18 @@ function row({ row: number, label, status, result, error }) {
     element("td", {}, label ?? ""),
     element("td", {}, status),
     ...(result ? bracket(result) : ["", "", ""]).map(numberCell),
-    element("td", { className: "notes" }, element("p", { className: error ? "error" : "quiet" }, notes ?? "")),
+    element("td", { className: "notes" }, element("p", { className: error ? "error" : "quiet" }, notes)),
   );
+}
+
+function tableType(name) {
+  return /\.xlsx$/i.test(name) ? XLSX : "text/csv";
 }
 
 async function download() {
   const { id, name } = shown;
-  const response = await call(`v1/batches/${id}?dialect=input`, { headers: { Accept: "text/csv" } });
+  const response = await call(`v1/batches/${id}?dialect=input`, { headers: { Accept: tableType(name) } });
   const href = URL.createObjectURL(await response.blob());
-  element("a", { href, download: `${name.replace(/\.\w+$/, "")}-priced.csv` }).click();
+  element("a", { href, download: `${name.replace(/\.\w+$/, "")}-priced.${tableType(name) === XLSX ? "xlsx" : "csv"}` }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

@@ -32,7 +32,8 @@ async def read_body(
             async with asyncio.timeout(IDLE_SECONDS):
                 chunks.append(await anext(stream))
         except StopAsyncIteration:
-            return _unless_form(request, b"".join(chunks))
+            content = b"".join(chunks)
+            return content if limit == "max_book_bytes" else _unless_form(request, content)
         except TimeoutError:
             raise Problem(408, f"No more of the body came for {IDLE_SECONDS:g} s.") from None
         except ClientDisconnect:

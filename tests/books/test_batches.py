@@ -5,10 +5,12 @@ import io
 import json
 from concurrent.futures import ThreadPoolExecutor
 
+import openpyxl
 import pytest
 
+from service.books.exports import XLSX
 from service.books.schemas import Batch
-from tests.books.sheets import SEEDED, sheet
+from tests.books.sheets import MARKETS, SEEDED, black_scholes, sheet, workbook
 from tests.deployment import Deployment, eventually
 from tests.trades import digits, endless, tiny, undisturbed
 
@@ -86,7 +88,8 @@ def test_json_as_powershell_writes_it(server, encoding):
 def test_a_csv_book_comes_back_with_its_prices_and_its_own_columns(server):
     rows = [{"desk": "FX", "price": "4", "greeks": "vega delta"}, {"spot": "x"}, {"strike": "38"}]
     batch = priced(server, sheet(*rows, base=SEEDED))
-    assert ["desk" in warning["detail"] for warning in batch["warnings"]] == [True, False]
+    (warning,) = batch["warnings"]
+    assert '"desk" and "price" are carried' in warning["detail"]
     assert batch["jobs"][0]["carried"] == {"desk": "FX", "price": "4"}
     (fault,) = batch["jobs"][1]["error"]["errors"]
     assert (fault["row"], fault["column"]) == (3, "spot")
@@ -173,12 +176,11 @@ def test_warnings_in_any_script_fit_a_proxys_buffer_for_headers(server):
     columns = {f"{'取引📈' * 15}{n}": "1" for n in range(40)}
     header = post(server, sheet(columns, base=SEEDED), CSV, wait=60).headers["Snell-Warnings"]
     assert len(header) < 2048
-    assert json.loads(header).startswith(f'The column "{next(iter(columns))}"')
+    assert json.loads(header).startswith(f'The columns "{next(iter(columns))}"')
 
 
-@pytest.mark.parametrize("route", ["/v1/batches", "/v1/jobs"])
-def test_a_form_upload_is_told_how_to_send_the_file(server, route):
-    reply = server.client.post(route, files={"file": sheet()})
+def test_a_job_in_a_form_is_told_how_to_send_the_file(server):
+    reply = server.client.post("/v1/jobs", files={"file": sheet()})
     assert (reply.status_code, "--data-binary" in reply.json()["detail"]) == (415, True)
 
 
@@ -257,3 +259,58 @@ def test_a_batch_outlives_a_restart_and_then_expires_whole(deployment):
     eventually(lambda: api.status(path) == 404)
     kinds = ("job", "group", "idempotency")
     eventually(lambda: not any(redis.client.keys(f"snell:{kind}:*") for kind in kinds))
+
+
+def test_a_position_has_values_totals_and_an_account_of_its_columns(server):
+    book = (
+        "Trade ID,Option Type,Long/Short,Qty,Underlying,Strike,DaysToMaturity,ImpliedVol\n"
+        "1,Call,Long,10,100,100,50,20\n2,Put,Short,4,100,95,120,22\nTotal,,,14,,,,\n"
+    )
+    batch = priced(server, book, set=["rate=4.5%", "greeks=delta", "seed=1"])
+    call = black_scholes("call", 100, 100, 50 / 365, 0.2, 0.045)
+    put = black_scholes("put", 100, 95, 120 / 365, 0.22, 0.045)
+    values = [job["position_value"] for job in batch["jobs"]]
+    assert values == pytest.approx([10 * call, -4 * put], rel=0.002)
+    low, high = batch["totals"]["interval"]
+    assert low <= 10 * call - 4 * put <= high < low + 0.1
+    deltas = [job["result"]["greeks"]["delta"]["value"] for job in batch["jobs"]]
+    total = batch["totals"]["greeks"]["spot 100"]["delta"]["value"]
+    assert total == pytest.approx(10 * deltas[0] - 4 * deltas[1])
+    assert batch["columns"][-1] == {
+        "header": "ImpliedVol",
+        "column": "volatility",
+        "unit": "percent",
+    }
+
+    path = f"/v1/batches/{batch['id']}"
+    assert server.client.get(path, params={"limit": 0}).json()["totals"] == batch["totals"]
+    first, _ = table(server.client.get(path, headers=CSV))
+    assert list(first)[-4:] == ["delta", "error", "warnings", "position_value"]
+    assert (float(first["position_value"]), "in percent" in first["warnings"]) == (values[0], True)
+
+
+def test_a_workbook_comes_with_its_markets_and_goes_back_as_one(server):
+    book = workbook([["market", "right", "strike", "maturity", "seed"], ["SPX", "put", 5000, 1, 1]])
+    files = {"book": book, "markets": json.dumps(MARKETS)}
+    reply = server.client.post("/v1/batches?wait=60", files=files, headers={"Accept": XLSX})
+    assert reply.headers["content-type"] == XLSX
+    sheets = openpyxl.load_workbook(io.BytesIO(reply.content))
+    row = dict(zip(*sheets["Results"].values, strict=True))
+    assert row["price"] == pytest.approx(black_scholes("put", 5200, 5000, 1, 0.2, 0.04), rel=0.002)
+    assert next(sheets["Summary"].values)[:2] == ("Total value", row["price"])
+
+    again = server.client.post("/v1/batches?wait=60", files=files | {"book": reply.content}).json()
+    assert (again["totals"]["value"], again["totals"]["warnings"]) == (
+        pytest.approx(row["price"]),
+        [],
+    )
+
+
+def test_a_form_that_is_not_a_book_and_its_markets_is_refused(server):
+    for files in ({"markets": "{}"}, {"book": sheet(), "set": "rate=4%"}):
+        reply = server.client.post("/v1/batches", files=files)
+        assert (reply.status_code, "-F book=@FILE" in reply.json()["detail"]) == (422, True)
+    cut_short = post(
+        server, b"--x\r\n\r\nright", {"Content-Type": "multipart/form-data; boundary=x"}
+    )
+    assert cut_short.status_code == 400

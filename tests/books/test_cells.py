@@ -71,10 +71,10 @@ def test_any_number_that_python_formats_is_read_back(units, places):
         ("volatility", "20", "percentage"),
         ("rate", "$0.06", "money"),
         ("dividend_yield", "#N/A", "not a number"),
-        ("maturity", "3M", "not a number or a date"),
+        ("maturity", "3X", "not a number or a date"),
         ("maturity", "48019", "lost its format"),
         ("maturity", "2031-02-30", "not a number or a date"),
-        ("maturity", "2031-06-20 16:00", "not a number or a date"),
+        ("maturity", "2031-06-20 25:00", "not a number or a date"),
         ("maturity", "2031-06-20", "valuation_date"),
         ("right", "buy", "call or put"),
         ("product", "swap", "vanilla"),
@@ -135,6 +135,28 @@ def test_any_date_that_python_formats_is_read_back(day):
         assert read_date(day.strftime(form)) == {"dmy": day, "mdy": day}
     assert read_date(day.strftime("%d/%m/%y"))["dmy"] == day
     assert read_date(day.strftime("%m/%d/%Y"))["mdy"] == day
+
+
+@pytest.mark.parametrize(
+    ("text", "sent"),
+    [
+        *(("3M", "3M"), ("30 days", "30D"), ("1y6m", "1Y6M"), ("1.5Y", 1.5)),
+        ("2031-06-20 16:00", "2031-06-20T16:00:00"),
+        ("6/20/2031 4:00:00 PM ET", "2031-06-20T16:00:00"),
+        ("2031-06-20T16:00:00.000-04:00", "2031-06-20T16:00:00"),
+        ("1939737600000", "2031-06-20T16:00:00"),
+    ],
+)
+def test_tenors_and_times_of_day(text, sent):
+    assert maturities(text) == [sent]
+
+
+def test_two_time_zones_are_brought_to_one_and_a_lone_one_is_said():
+    zoned = {"maturity": "2031-06-20 16:00-04:00", "valuation_date": "2031-06-20T14:00Z"}
+    book, (request, _) = read(sheet(zoned, zoned | {"maturity": "2031-06-20 16:00"}))
+    times = request["valuation_date"], request["product"]["maturity"]
+    assert times == ("2031-06-20T14:00:00", "2031-06-20T20:00:00")
+    assert [len(row.warnings) for row in book.rows] == [0, 1]
 
 
 def test_a_doubtful_date_follows_its_column_or_the_option():
@@ -211,16 +233,13 @@ def test_columns_that_do_not_make_one_value_are_a_bad_row(cells, words):
     ("header", "meant"),
     [
         ("dividend_yeild", "dividend_yield"),
-        ("Div Yield", "dividend_yield"),
-        ("dividend", "dividend_yield"),
         ("volatilty", "volatility"),
         ("stlye", "style"),
         ("Exercise", "style"),
         ("sead", "seed"),
         ("model.kapa", "model.kappa"),
-        ("dividend yield (bp)", "dividend_yield"),
-        ("abs_tolerance", "accuracy.abs_tolerance"),
-        ("correlation", "model.correlation"),
+        ("dividend yield (daily)", "dividend_yield"),
+        ("abs_tolerence", "accuracy.abs_tolerance"),
     ],
 )
 def test_a_column_that_looks_like_a_field_is_an_error(header, meant):
@@ -258,6 +277,6 @@ def test_a_desks_own_column_is_carried_and_named(header):
     assert header in book.warnings[0]["detail"]
 
 
-def test_a_bare_name_is_suspect_only_where_the_book_could_use_it():
+def test_a_bare_name_is_read_only_where_the_book_could_use_it():
     assert requests(sheet({"cash": "5"})) == requests(sheet())
-    assert "`product.cash`" in refusal(sheet({"product": "digital", "cash": "5"}))["detail"]
+    assert requests(sheet({"product": "digital", "cash": "5"}))[0]["product"]["cash"] == 5

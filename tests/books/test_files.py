@@ -9,8 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from service.books.book import MOST_ROWS, Book, BookError
+from service.books.exports import as_csv
+from service.books.lines import Line
 from service.books.reading import is_json
-from service.books.results import as_csv, as_json
+from service.books.results import Overview, as_json
 from tests.books.sheets import read, refusal, requests, row_faults, sheet
 from workers.records import Group
 
@@ -103,7 +105,7 @@ def test_a_byte_order_mark_wins_over_the_option():
         (b"", {}, "No header"),
         (b"put,36,40,1,0.2,0.06\n", {}, "No header"),
         (sheet().splitlines()[0], {}, "no trade"),
-        (b"PK\x03\x04\x14\x00", {}, "Save the sheet as CSV"),
+        (b"PK\x03\x04\x14\x00", {}, "damaged"),
         (sheet({"label": "x"}).encode().replace(b"x", b"\x81"), {}, "Line 2 is not"),
         (sheet(), {"encoding": "unicode_escape"}, "No such encoding"),
         (sheet() + '"open,put\n' + sheet(), {}, "not closed"),
@@ -144,23 +146,6 @@ def test_a_trade_sorted_above_the_header_is_not_lost_in_silence():
     assert "Row 1" in warning["detail"]
 
 
-def test_a_book_stored_in_format_1_still_opens():
-    stored = (
-        b'{"format": 1, "columns": ["label", "spot", "desk"], "label": 0, "carried": [2], '
-        b'"delimiter": ";", "decimal": "comma", "warnings": [{"code": "c", "detail": "d"}], '
-        b'"figures": ["delta"], "refused": 1, "rows": []}\n'
-        b'[[2,["A","x","FX"],[{"pointer":"/model/spot","row":2,"column":"spot","detail":"bad"}]]]'
-    )
-    book = Book.loads(stored)
-    assert as_csv(book, [(book.rows[0], None)], like_input=True).decode().splitlines() == [
-        "label;spot;desk;status;price;std_error;low;high;delta;error;warnings",
-        'A;x;FX;failed;;;;;;"row 2, column spot: bad";',
-    ]
-    assert Book.loads(book.dumps()) == book
-    with pytest.raises(ValueError, match="later release"):
-        Book.loads(stored.replace(b'"format": 1', b'"format": 2'))
-
-
 NO_JOBS = Group("id", 0, {}, "", "", cancelled=False)
 PIECES = [*',;\t"\n\r.%-[]{}|0159 ', "1e999", "\x00", "é", "03/04/31", "model.", "spot", "put"]
 EDITS = st.tuples(st.integers(0, len(CLEAN)), st.integers(0, 6), st.sampled_from(PIECES))
@@ -176,6 +161,6 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(text, edits):
     except BookError:
         return
     assert len(found) + book.refused == len(book.rows)
-    bad = [(row, None) for row in Book.loads(book.dumps()).rows if row.faults]
-    assert len(json.loads(as_json(NO_JOBS, book, bad))["jobs"]) == book.refused
+    bad = [Line(row) for row in Book.loads(book.dumps()).rows if row.faults]
+    assert len(json.loads(as_json(NO_JOBS, book, bad, Overview({})))["jobs"]) == book.refused
     assert as_csv(book, bad).count(b",failed,") >= book.refused

@@ -12,12 +12,13 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from unittest.mock import Mock, patch
 
+import openpyxl
 import psutil
 import pytest
 
 from engine.run import Run
 from service.cli.main import main
-from tests.books.sheets import SEEDED, sheet
+from tests.books.sheets import MARKETS, SEEDED, sheet, workbook
 from tests.deployment import SNELL, Program, environment, eventually, free_port, is_alive, run_snell
 from tests.trades import bermudan, digits, endless, tiny, undisturbed
 
@@ -102,6 +103,23 @@ def test_a_json_book_has_the_same_shape_here_and_through_a_service(server, snell
             record.update({name: bool(record[name]) for name in varying})
     assert here == there
     assert here["jobs"][0]["result"] == undisturbed(book["requests"][0])
+
+
+def test_a_workbook_with_options_gives_the_same_here_and_through_a_service(server, snell, tmp_path):
+    (tmp_path / "markets.json").write_text(json.dumps(MARKETS))
+    rows = [["Symbol", "Held"], ["XYZ310919P00040000", -2], ["SPX310919C05200000", 1]]
+    book, found = workbook([["Cover"]], rows), []
+    flags = ["--markets", "markets.json", "--map", "Held=quantity", "--sheet", "2"]
+    stated = "rate=4% 'Valuation Date=2031-06-20' seed=1 greeks=delta"
+    for to in ([], ["--url", server.url]):
+        status, _, err = snell(book, *flags, *to, "-o", "out.xlsx", set=stated)
+        found.append((status, err, list(openpyxl.load_workbook("out.xlsx")["Results"].values)))
+    (status, err, (header, put, _)), there = found
+    assert (status, found[0]) == (0, there)
+    row = dict(zip(header, put, strict=True))
+    assert row["position_value"] == pytest.approx(-200 * row["price"])
+    for words in ("Read Held as quantity", "Total value", "Total for XYZ: delta"):
+        assert words in err
 
 
 def test_a_table_shows_a_label_as_inert_text(snell):

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Request, Response
 
 from service.books import schemas
 from service.books.book import MOST_ROWS
+from service.books.exports import XLSX
 from service.examples import BERMUDAN_PUT
 from service.http.dependencies import Backend, BackendOf, IdempotencyKey, Owner, WaitSeconds
 from service.http.routes.batch_reply import View, reply
@@ -17,10 +18,18 @@ from workers.records import Group
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"])
 
-_CSV = {"text/csv": {"schema": {"type": "string"}}}
+_FILE = {"type": "string", "format": "binary"}
+_TABLES = {"text/csv": {"schema": {"type": "string"}}, XLSX: {"schema": _FILE}}
+_MARKETS = {
+    "type": "object",
+    "additionalProperties": {"type": "object"},
+    "description": 'Named models. A request names one as `"model": "SPX"`.',
+}
 _REQUESTS = {
     "type": "array",
-    "items": {"$ref": "#/components/schemas/Request"},
+    "items": {"anyOf": [{"$ref": "#/components/schemas/Request"}, {"type": "object"}]},
+    "description": "Each may also have `quantity`, `multiplier`, `side`, `underlying_name`, "
+    "`symbol` and `market_price`, and leave out what its market or `set` gives.",
     "minItems": 1,
     "maxItems": MOST_ROWS,
 }
@@ -28,7 +37,7 @@ _BOOK = {
     "application/json": {
         "schema": {
             "type": "object",
-            "properties": {"requests": _REQUESTS},
+            "properties": {"requests": _REQUESTS, "markets": _MARKETS},
             "required": ["requests"],
             "additionalProperties": False,
         },
@@ -39,6 +48,14 @@ _BOOK = {
         "example": "label,right,style,spot,strike,maturity,volatility,rate\n"
         "A,put,american,36,40,1,0.2,0.06\n",
     },
+    XLSX: {"schema": _FILE},
+    "multipart/form-data": {
+        "schema": {
+            "type": "object",
+            "properties": {"book": _FILE, "markets": _FILE},
+            "required": ["book"],
+        }
+    },
 }
 
 
@@ -48,8 +65,8 @@ _BOOK = {
     response_model=schemas.Batch,
     response_description="Accepted. Follow `Location` for the results.",
     responses={
-        200: {"model": schemas.Batch, "description": "The batch has ended.", "content": _CSV},
-        202: {"content": _CSV},
+        200: {"model": schemas.Batch, "description": "The batch has ended.", "content": _TABLES},
+        202: {"content": _TABLES},
         **problems(*GUARDED, *READS_BODY, 404, 429),
     },
     openapi_extra={"requestBody": {"required": True, "content": _BOOK}},
@@ -82,19 +99,19 @@ async def submit_batch(
 @router.get(
     "/{id}",
     response_model=schemas.Batch,
-    responses={200: {"content": _CSV}, **problems(*GUARDED, 404, 429)},
+    responses={200: {"content": _TABLES}, **problems(*GUARDED, 404, 429)},
 )
 async def read_batch(
     request: Request, backend: BackendOf, owner: Owner, id: str, wait: WaitSeconds, view: View
 ) -> Response:
-    """The batch as it stands, or with `wait`, once it has ended. CSV with `Accept: text/csv`."""
+    """The batch as it stands, or with `wait`, once it has ended. `Accept` may ask for a table."""
     return await reply(backend, owner, await _awaited(request, backend, owner, id, wait), view)
 
 
 @router.delete(
     "/{id}",
     response_model=schemas.Batch,
-    responses={200: {"content": _CSV}, **problems(*GUARDED, 404)},
+    responses={200: {"content": _TABLES}, **problems(*GUARDED, 404)},
 )
 async def cancel_batch(backend: BackendOf, owner: Owner, id: str, view: View) -> Response:
     """Cancel the rows that have not ended. Those already priced keep their results."""
