@@ -1,6 +1,7 @@
 """The image and the compose file, checked without a container engine."""
 
 import json
+import os
 import re
 import shlex
 import subprocess
@@ -62,6 +63,22 @@ def test_the_image_compiles_its_kernels_as_the_user_that_runs_it():
     assert instructions("USER") == ["10001"]
     assert text.index("NUMBA_CACHE_DIR") < text.index("USER") < text.index("warm_up")
     subprocess.run([sys.executable, *shlex.split(instructions("RUN")[-1])[1:]], check=True)
+
+
+@pytest.mark.parametrize("builder", ["docker", "buildah", "podman"])
+@pytest.mark.parametrize("run_status", [0, 1])
+def test_make_image_uses_the_builder_that_works_and_fails_if_no_price_comes(
+    tmp_path, builder, run_status
+):
+    for name in ("docker", "buildah", "podman"):  # Stand-ins, which record how they are called.
+        working = f'echo {name} "$1" >>{tmp_path}/calls; [ "$1" != run ] || exit {run_status}'
+        (tmp_path / name).write_text(f"#!/bin/sh\n{working if name == builder else 'exit 1'}\n")
+        (tmp_path / name).chmod(0o755)
+    variables = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    run = subprocess.run(["make", "image"], cwd=ROOT, env=variables, capture_output=True)
+    calls = (tmp_path / "calls").read_text().splitlines()
+    assert bool(run.returncode) == bool(run_status)
+    assert (calls.count(f"{builder} build"), calls.count(f"{builder} run")) == (1, 2 - run_status)
 
 
 def test_everything_that_a_service_names_is_defined():

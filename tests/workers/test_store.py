@@ -99,6 +99,8 @@ def test_a_filling_server_stops_accepting_while_there_is_room_for_results(rig):
     with pytest.raises(StoreUnavailable, match="out of memory"):
         accepted.extend(rig.submit(tiny(label="x" * 1000)) for _ in range(400))
     assert len(accepted) > 10
+    with pytest.raises(StoreUnavailable, match="out of memory"):
+        rig.run(rig.store.check_accepting())
     assert rig.redis.info("memory")["used_memory"] < 0.95 * most
     rig.redis.delete(*(f"snell:job:{id}" for id in accepted))  # As when they expire.
     assert rig.job(rig.submit()).status == "queued"
