@@ -47,6 +47,19 @@ class Reference:
                 if union := details.get("discriminator"):
                     self._add_union(field, details["oneOf"], union["propertyName"])
         self._mentioned: list[str] = []
+        self._drop_copies()
+
+    def _drop_copies(self) -> None:
+        """An asset of `multi_asset` is shown as the model that it is, with its own fields alone."""
+        for name in [name for name in self._objects if name.endswith("Asset")]:
+            if (model := name.removesuffix("Asset")) in self._objects:
+                own, shared = self._objects[name], self._objects[model]["properties"]
+                fields = {k: v for k, v in own["properties"].items() if v != shared.get(k)}
+                like = self._headings[model]
+                link = f"[{like}](#{like.strip('`')})"
+                description = f"Has the fields of {link} but for `rate`, and with these."
+                self._objects[name] = {**own, "properties": fields, "description": description}
+                self._headings[name] = f"{like} asset"
 
     def _add_union(self, field: str, members: list[Schema], tag: str) -> None:
         names = self._unions.setdefault(field, [])
@@ -97,7 +110,7 @@ class Reference:
                 return "any"
             self._mentioned.append(name)
             heading = self._headings[name]
-            return f"[{heading}](#{heading.strip('`').lower().replace(' ', '-')})"
+            return f"[{heading}](#{heading.replace('`', '').lower().replace(' ', '-')})"
         if members := schema.get("oneOf") or schema.get("anyOf"):
             if any(_TENOR in each.get("anyOf", ()) for each in members):
                 return "time"

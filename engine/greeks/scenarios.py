@@ -43,10 +43,10 @@ class Bump:
 def entries(trade: Trade, name: str) -> int:
     """How many values a Greek has: one, or one for each asset."""
     model = trade.request.model
-    if name == "vega" and model.assets > 1:  # one term structure may serve all assets
+    if name == "vega" and model.asset_count > 1:  # one term structure may serve all assets
         shared = model.bumped("volatility", 0, 1.0) == model.bumped("volatility", 1, 1.0)
-        return 1 if shared else model.assets
-    return model.assets if name in ("delta", "gamma") else 1
+        return 1 if shared else model.asset_count
+    return model.asset_count if name in ("delta", "gamma") else 1
 
 
 class Scenarios:
@@ -105,7 +105,8 @@ class Scenarios:
             return [problem.aged(bump.size) for problem in problems]
         model = self.trade.request.model.bumped(bump.parameter, bump.asset, bump.size)
         dynamics, contract = self.trade.under(model)
-        if dynamics.logarithmic:  # an option's terms, and its side of a barrier, stay as they are
+        # An option stays on its side of a barrier, but discounts a late payment at the new rate.
+        if dynamics.logarithmic and bump.parameter != "rate":
             contract = self.trade.contract
         bumped = [Problem(dynamics, contract, problem.dates) for problem in problems]
         if bump.parameter != "spot" and dynamics.assets > 1:

@@ -1,7 +1,7 @@
 """How many steps a trade needs, and its grids at each refinement."""
 
 import math
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -61,10 +61,12 @@ class Stepping:
             return [1] * len(times)
         maturity, anytime = times[-1], self.contract.anytime
         wanted = float(tuning.FEWEST_EXERCISE_STEPS if anytime else tuning.FEWEST_SCHEME_STEPS)
+        intervals = list(pairwise([0.0, *times]))
+        counts = [wanted * (b - a) / maturity for a, b in intervals]
         if self._scheme_is_biased:
-            wanted = max(wanted, self.dynamics.steps_a_year() * maturity)
-        density = min(wanted, tuning.MOST_STEPS / tuning.SPLITS[0]) / maturity
-        return [max(math.ceil((b - a) * density - 1e-6), 1) for a, b in pairwise([0.0, *times])]
+            counts = list(map(max, counts, starmap(self.dynamics.steps_within, intervals)))
+        share = min(tuning.MOST_STEPS / tuning.SPLITS[0] / sum(counts), 1.0)
+        return [max(math.ceil(count * share - 1e-6), 1) for count in counts]
 
     def _approach(self, watch: Watch) -> None:
         """Shorten the first steps until they resolve the distance to a watched level. Longer ones

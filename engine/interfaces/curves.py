@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -37,24 +38,30 @@ class Accrual:
         slopes = np.diff(self.totals) / np.diff(self.times)
         return [self.times[i + 1] for i in np.flatnonzero(abs(np.diff(slopes)) > 1e-12).tolist()]
 
+    @cached_property
+    def root(self) -> "Accrual":
+        """The integral of the integrand's square root."""
+        parts = np.sqrt(np.maximum(np.diff(self.totals) * np.diff(self.times), 0.0))
+        return Accrual(self.times, [0.0, *np.cumsum(parts).tolist()])
+
     @property
     def rises(self) -> bool:
         """Whether the integrand is nowhere negative."""
         return all(b >= a - 1e-12 for a, b in pairwise(self.totals))
 
 
-def interest(rate: float | ZeroCurve, clock: Clock) -> Accrual:
+def interest(rate: float | ZeroCurve, clock: Clock, pointer: str = "/model/rate") -> Accrual:
     """Minus the log of the discount factor, by time."""
     if not isinstance(rate, ZeroCurve):
         return Accrual.from_averages([1.0], [rate])
-    times = clock.pillars(rate.times, len(rate.zero_rates), "/model/rate/times")
+    times = clock.pillars(rate.times, len(rate.zero_rates), f"{pointer}/times")
     return Accrual.from_averages(times, rate.zero_rates)
 
 
-def total_variance(curve: VolatilityCurve, clock: Clock) -> Accrual:
+def total_variance(curve: VolatilityCurve, clock: Clock, pointer: str) -> Accrual:
     """The variance of the log spot, by time."""
-    times = clock.pillars(curve.times, len(curve.values), "/model/volatility/times")
+    times = clock.pillars(curve.times, len(curve.values), f"{pointer}/times")
     variance = Accrual.from_averages(times, [value**2 for value in curve.values])
     if not variance.rises:
-        raise refuse("/model/volatility/values", "Total variance must not fall with time")
+        raise refuse(f"{pointer}/values", "Total variance must not fall with time")
     return variance

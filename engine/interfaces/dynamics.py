@@ -64,6 +64,8 @@ class Move:
     """If the first row is exactly a mixture of normals: their chances, offsets from `mean`, sds."""
     diffusion: float | None = None
     """The sd of the first row's continuous part, if it can also jump."""
+    quanto: Amount = 0.0
+    """What a quanto drift that follows a random volatility added to the assets' rows."""
 
     def along(self, direction: Array) -> tuple[Array, Array]:
         """The sd and the standardised shock of a combination of rows known at the start."""
@@ -114,3 +116,7 @@ class Dynamics(ABC):
     def steps_a_year(self) -> float:
         """The coarsest grid from which an inexact scheme's bias can be extrapolated."""
         return 4.0
+
+    def steps_within(self, start: float, end: float) -> float:
+        """The same between two times that have no pillar between them."""
+        return self.steps_a_year() * (end - start)

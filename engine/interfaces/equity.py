@@ -1,30 +1,16 @@
-"""What all models of asset prices share: discounting, carry and dividends."""
+"""What all models of asset prices share: discounting, carry, dividends and the quanto drift."""
 
 import math
 from abc import abstractmethod
-from collections import defaultdict
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
 from engine.arrays import Array
-from engine.interfaces.curves import interest
+from engine.interfaces.carry import Carry, Drop
 from engine.interfaces.dynamics import Dynamics, Move, Span
-from engine.schema.clock import Clock
-from engine.schema.models.base import Asset
-from engine.schema.models.curves import ZeroCurve
 
 _RUIN = 1e-16  # the share of its first value at which a spot counts as zero
-
-
-class EquityModel(Protocol):
-    """The part of a request's model that does not concern its volatility."""
-
-    @property
-    def rate(self) -> float | ZeroCurve: ...
-
-    def asset_terms(self) -> list[Asset]: ...
 
 
 class EquityDynamics(Dynamics):
@@ -33,53 +19,78 @@ class EquityDynamics(Dynamics):
     A model gives `diffuse` alone, and takes each step's growth from `carry`.
     """
 
-    def __init__(self, model: EquityModel, clock: Clock, hidden: Sequence[float] = ()) -> None:
+    steady: bool = False
+    """Whether the volatility is a function of time alone, which `summed_volatility` then gives."""
+    volatility_breaks: Sequence[float] = ()
+    """Those of the `breaks` at which such a volatility changes."""
+    lognormal: bool = False
+    """Whether log returns are Gaussian, with a law that is the same from every state."""
+
+    def __init__(self, terms: Carry, hidden: Sequence[float] = ()) -> None:
         """`hidden` are the first values of any rows after the spots."""
-        assets = model.asset_terms()
-        self.assets = len(assets)
-        self.spots = np.array([asset.spot for asset in assets], dtype=float)
+        self.terms, self.assets, self.spots = terms, len(terms.spots), terms.spots
+        self.names = [asset.name for asset in terms.assets]
+        """Each asset's, or None where the request gives none."""
         self.initial = np.append(np.log(self.spots), hidden)
-        self.interest = interest(model.rate, clock)
-        self.breaks = self.interest.breaks
-        self.yields = np.array([asset.dividend_yield for asset in assets], dtype=float)
-        self._dividends = _future_dividends(assets, clock)
-        self.jumps = sorted(self._dividends)
+        self.interest, self.breaks, self.jumps = terms.interest, terms.breaks, sorted(terms.drops)
+        self._quanto = bool(terms.quanto.any())
+        self.has_forward = not (self.jumps or (self._quanto and not self.steady))
+        """Whether `carry` gives the mean of each spot exactly."""
 
     @abstractmethod
     def diffuse(self, state: Array, span: Span, draws: Array) -> Move:
         """A step between dividends. It may have no length."""
 
-    def step(self, state: Array, span: Span, draws: Array) -> Move:
-        if span.jump and span.end in self._dividends:
-            state = self._ex_dividend(state, self._dividends[span.end])
-        return self.diffuse(state, span, draws)
+    def summed_volatility(self, span: Span) -> Array:
+        """Of a `steady` model: each asset's volatility, integrated over the step."""
+        raise NotImplementedError
 
-    def _ex_dividend(self, state: Array, amounts: Array) -> Array:
-        spots = np.exp(state[: self.assets]) - amounts[:, None]
-        logs = np.log(np.maximum(spots, _RUIN * self.spots[:, None]))
+    def among_others(self) -> "EquityDynamics":
+        """The same law, with a first draw that drives only what other assets correlate with."""
+        return self
+
+    def step(self, state: Array, span: Span, draws: Array) -> Move:
+        if span.jump and span.end in self.terms.drops:
+            state = self._ex_dividend(state, self.terms.drops[span.end])
+        move = self.diffuse(state, span, draws)
+        if self._quanto and not self.steady:
+            self._follow_volatility(state, span, move)
+        return move
+
+    def _ex_dividend(self, state: Array, drop: Drop) -> Array:
+        logs = state[: self.assets] + np.log(drop.kept)[:, None]
+        if drop.cash.any():
+            spots = np.exp(logs) - drop.cash[:, None]
+            logs = np.log(np.maximum(spots, _RUIN * self.spots[:, None]))
         return np.vstack([logs, state[self.assets :]])
+
+    def realised_volatility(self, state: Array, span: Span, move: Move) -> Array:
+        """The first asset's, integrated over the step: as the step holds it still, by default."""
+        return np.asarray(move.sd[0] * math.sqrt(span.length))
+
+    def _follow_volatility(self, state: Array, span: Span, move: Move) -> None:
+        """Add the quanto drift of one asset whose volatility is random."""
+        lean = float(self.terms.quanto[0])
+        move.quanto = -lean * self.realised_volatility(state, span, move)
+        move.state[0] += move.quanto
+        move.mean[0] -= move.sd[0] * (lean * math.sqrt(span.length))
+        move.conditional = None  # it states the spot's mean, which is no longer known
 
     def carry(self, span: Span) -> tuple[float, Array]:
         """The step's discount factor, and the log growth of each forward as a column."""
-        accrued = self.interest(span.end) - self.interest(span.start)
-        return math.exp(-accrued), (accrued - self.yields * span.length)[:, None]
+        growth = self.terms.growth(span.start, span.end)
+        if self._quanto and self.steady:
+            growth -= self.terms.quanto * self.summed_volatility(span)
+        return math.exp(self.interest(span.start) - self.interest(span.end)), growth[:, None]
 
     def forward(self, time: float) -> Array:
-        """The mean of each spot at `time`, leaving out dividends."""
-        return np.asarray(self.spots * np.exp(self.carry(Span(0.0, time))[1][:, 0]))
-
-
-def _future_dividends(assets: Sequence[Asset], clock: Clock) -> dict[float, Array]:
-    """What each asset pays, by ex-date."""
-    amounts: dict[float, Array] = defaultdict(lambda: np.zeros(len(assets)))
-    for row, asset in enumerate(assets):
-        clock.limit(len(asset.dividends), "/model/dividends")
-        for i, dividend in enumerate(asset.dividends):
-            amounts[clock.years(dividend.time, f"/model/dividends/{i}/time")][row] += (
-                dividend.amount
-            )
-    clock.dropped(sum(time <= 0 for time in amounts), "dividends")
-    return {time: paid for time, paid in amounts.items() if time > 0 and paid.any()}
+        """The mean of each spot at `time` if the model `has_forward`, and otherwise near it."""
+        forwards, reached = self.spots, 0.0
+        for date in (each for each in self.jumps if each <= time):
+            kept, cash = self.terms.drops[date]
+            grown = forwards * np.exp(self.carry(Span(reached, date))[1][:, 0])
+            forwards, reached = np.maximum(kept * grown - cash, _RUIN * self.spots), date
+        return np.asarray(forwards * np.exp(self.carry(Span(reached, time))[1][:, 0]))
 
 
 def two_factor_normals(draws: Array, rho: float) -> tuple[Array, Array]:

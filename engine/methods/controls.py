@@ -46,7 +46,9 @@ def obstacle(name: str, dynamics: Dynamics, contract: Contract) -> str | None:
         return None if found else f"This product has no `{name}` counterpart in closed form"
     if not contract.linear_part():
         return "This product has no put-call parity"
-    return "Cash dividends leave the forward without a closed form" if dynamics.jumps else None
+    if isinstance(dynamics, EquityDynamics) and dynamics.has_forward:
+        return None
+    return "Dividends, or a quanto with a random volatility, leave no forward in closed form"
 
 
 def build(name: str, problem: Problem) -> Control:

@@ -4,7 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 from engine.interfaces.dynamics import Dynamics
-from engine.models import black_scholes, cir, heston, hull_white_sv, local_vol, merton, vasicek
+from engine.models import (
+    black_scholes,
+    cir,
+    heston,
+    hull_white_sv,
+    local_vol,
+    merton,
+    multi_asset,
+    vasicek,
+)
 from engine.schema.clock import Clock
 from engine.schema.models import AnyModel
 
@@ -14,6 +23,7 @@ DYNAMICS: dict[str, Callable[[Any, Clock, str | None], Dynamics]] = {
     "hull_white_sv": hull_white_sv.resolve,
     "local_vol": local_vol.resolve,
     "merton": merton.resolve,
+    "multi_asset": multi_asset.resolve,
     "vasicek": vasicek.resolve,
     "cir": cir.resolve,
 }

@@ -6,6 +6,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from engine.arrays import Array
+from engine.interfaces.carry import Carry
 from engine.interfaces.dynamics import Move, Span
 from engine.interfaces.equity import EquityDynamics
 from engine.models.correlation import CorrelatedShocks
@@ -19,12 +20,10 @@ class Composite(EquityDynamics):
     one discount curve.
     """
 
-    def __init__(self, parts: Sequence[EquityDynamics], correlation: Array) -> None:
-        # Each part has its own carry and dividends, so there is nothing for the base to resolve.
-        self.parts, self.assets = parts, len(parts)
-        self.interest = parts[0].interest
-        self.spots = np.concatenate([part.spots for part in parts])
-        self.initial = np.concatenate([np.log(self.spots), *(part.initial[1:] for part in parts)])
+    def __init__(self, terms: Carry, parts: Sequence[EquityDynamics], correlation: Array) -> None:
+        """`terms` are those of all the parts together."""
+        self.parts = parts = [part.among_others() for part in parts]
+        super().__init__(terms, [value for part in parts for value in part.initial[1:]])
         self._shocks = CorrelatedShocks(correlation)
         own_variances = [part.factor_variances[1:] for part in parts]
         self.factor_variances = [*self._shocks.variances, *(v for vs in own_variances for v in vs)]
@@ -34,19 +33,25 @@ class Composite(EquityDynamics):
         self._correlation: Array | None = None
 
         self.exact = all(part.exact for part in parts)
-        self.order = min((part.order for part in parts if not part.exact), default=1)
+        if np.count_nonzero(correlation) == self.assets:  # no scheme has covariances to order two
+            self.order = min((part.order for part in parts if not part.exact), default=1)
         self.erratic = any(part.erratic for part in parts)
         self.kinked = any(part.kinked for part in parts)
         self.gaussian = all(part.gaussian for part in parts)
         self.continuous = all(part.continuous for part in parts)
         self.certain = all(part.certain for part in parts)
-        self.jumps = sorted({time for part in parts for time in part.jumps})
+        self.has_forward = all(part.has_forward for part in parts)
         self.breaks = sorted({time for part in parts for time in part.breaks})
-        self.pillars = sorted({time for part in parts for time in part.pillars})
+        # A volatility that changes within a step would lower the step's correlation with others.
+        changes = {time for part in parts for time in part.volatility_breaks}
+        self.pillars = sorted(changes.union(*(part.pillars for part in parts)))
 
     def steps_a_year(self) -> float:
         """What the most demanding part needs."""
         return max(part.steps_a_year() for part in self.parts)
+
+    def steps_within(self, start: float, end: float) -> float:
+        return max(part.steps_within(start, end) for part in self.parts)
 
     def carry(self, span: Span) -> tuple[float, Array]:
         bonds, growths = zip(*(part.carry(span) for part in self.parts), strict=True)
@@ -66,7 +71,10 @@ class Composite(EquityDynamics):
             moves.append(move)
         if self._correlation is None:
             self._correlation = self._joint_correlation(moves)
-        return Move(moved, mean, sd, normal, self._correlation, moves[0].bond, moves[0].bond)
+        joint = Move(moved, mean, sd, normal, self._correlation, moves[0].bond, moves[0].bond)
+        if self._quanto:
+            joint.quanto = np.array([np.broadcast_to(m.quanto, shocks[0].shape) for m in moves])
+        return joint
 
     def diffuse(self, state: Array, span: Span, draws: Array) -> Move:
         return self.step(state, span._replace(jump=False), draws)

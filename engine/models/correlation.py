@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.schema.errors import refuse
-from engine.schema.models.black_scholes import ROUNDING
+from engine.schema.models.correlations import ROUNDING
 
 
 class CorrelatedShocks:

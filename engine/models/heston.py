@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from engine.arrays import Array
+from engine.interfaces.carry import Carry
 from engine.interfaces.dynamics import Conditional, Move, Span
 from engine.interfaces.equity import EquityDynamics, two_factor_normals
 from engine.models.square_root import square_root_step
 from engine.schema.clock import Clock
 from engine.schema.errors import refuse
-from engine.schema.models.heston import Heston
+from engine.schema.models.heston import Heston, HestonFields
 
 _SMALLEST_VOL_OF_VOL = 1e-6  # QE divides by it; this is as good as zero
 
@@ -22,8 +23,8 @@ class HestonDynamics(EquityDynamics):
     gaussian = False
     factor_variances = (1.0, 0.2)
 
-    def __init__(self, model: Heston, clock: Clock) -> None:
-        super().__init__(model, clock, [model.v0])
+    def __init__(self, model: HestonFields, terms: Carry) -> None:
+        super().__init__(terms, [model.v0])
         self.model = model
         self.erratic = 2 * model.kappa * model.theta < model.vol_of_vol**2  # it reaches zero
         self.certain = model.v0 == 0 and model.kappa * model.theta == 0
@@ -38,6 +39,11 @@ class QuadraticExponential(HestonDynamics):
     """Andersen's QE scheme, with the correction that keeps the spot a martingale."""
 
     order = 2
+
+    def realised_volatility(self, state: Array, span: Span, move: Move) -> Array:
+        """By the trapezium, which keeps the scheme's order."""
+        ends = np.sqrt(np.maximum(state[1], 0.0)) + np.sqrt(move.state[1])
+        return np.asarray(ends * (span.length / 2))
 
     def diffuse(self, state: Array, span: Span, draws: Array) -> Move:
         model, dt, rho = self.model, span.length, self.model.rho
@@ -91,11 +97,16 @@ class LogEuler(HestonDynamics):
         return Move(moved, mean, sd, normal, correlation, bond, bond)
 
 
-def resolve(model: Heston, clock: Clock, scheme: str | None) -> HestonDynamics:
+def under_scheme(model: HestonFields, terms: Carry, scheme: str | None) -> HestonDynamics:
     """The dynamics under that scheme."""
     if scheme == "qe":
-        return QuadraticExponential(model, clock)
+        return QuadraticExponential(model, terms)
     if model.v0 == 0 or 2 * model.kappa * model.theta <= model.vol_of_vol**2:
         detail = "`log_euler` needs v0 > 0 and 2 kappa theta > vol_of_vol^2; use `qe`"
         raise refuse("/method/scheme", detail)
-    return LogEuler(model, clock)
+    return LogEuler(model, terms)
+
+
+def resolve(model: Heston, clock: Clock, scheme: str | None) -> HestonDynamics:
+    """The dynamics of the asset alone."""
+    return under_scheme(model, Carry.of(model, clock), scheme)

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from engine.arrays import Array
+from engine.interfaces.carry import Carry
 from engine.interfaces.dynamics import Move, Span
 from engine.interfaces.equity import EquityDynamics, two_factor_normals
 from engine.schema.clock import Clock
-from engine.schema.models.hull_white_sv import HullWhiteSV
+from engine.schema.models.hull_white_sv import HullWhiteSV, HullWhiteSVFields
 
 
 class LognormalVariance(EquityDynamics):
@@ -17,9 +18,9 @@ class LognormalVariance(EquityDynamics):
     exact = False
     factor_variances = (1.0, 0.2)
 
-    def __init__(self, model: HullWhiteSV, clock: Clock) -> None:
+    def __init__(self, model: HullWhiteSVFields, terms: Carry) -> None:
         log_variance = math.log(max(model.v0, 1e-300))
-        super().__init__(model, clock, [log_variance])
+        super().__init__(terms, [log_variance])
         self.model = model
         self.certain = model.v0 * model.variance_cap == 0
 
@@ -41,4 +42,4 @@ class LognormalVariance(EquityDynamics):
 
 def resolve(model: HullWhiteSV, clock: Clock, scheme: str | None) -> LognormalVariance:
     """The dynamics, under the only scheme."""
-    return LognormalVariance(model, clock)
+    return LognormalVariance(model, Carry.of(model, clock))

@@ -1,15 +1,17 @@
 """Merton's (1976) jump-diffusion, stepped exactly."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
 from engine.arrays import Array
+from engine.interfaces.carry import Carry
 from engine.interfaces.dynamics import UNIT_CORRELATION, Conditional, Move, Span
 from engine.interfaces.equity import EquityDynamics
 from engine.schema.clock import Clock
-from engine.schema.models.merton import Merton
+from engine.schema.models.merton import Merton, MertonFields
 
 _NEGLIGIBLE = 1e-14  # the chance of a count of jumps, and its share of the forward
 
@@ -18,10 +20,11 @@ class JumpDiffusion(EquityDynamics):
     """The second draw gives the number of jumps; given that, the step is Gaussian."""
 
     gaussian = False
-    factor_variances = (1.0, 0.5)
+    steady = True
+    factor_variances: Sequence[float] = (1.0, 0.5)
 
-    def __init__(self, model: Merton, clock: Clock) -> None:
-        super().__init__(model, clock)
+    def __init__(self, model: MertonFields, terms: Carry) -> None:
+        super().__init__(terms)
         self.model = model
         self._log_factor = model.jump_mean + model.jump_volatility**2 / 2
         jump_square = model.jump_mean**2 + model.jump_volatility**2
@@ -32,6 +35,13 @@ class JumpDiffusion(EquityDynamics):
     def steps_a_year(self) -> float:
         """For a watched barrier: few steps should hold a jump."""
         return max(4.0, 2 * self.model.jump_intensity)
+
+    def summed_volatility(self, span: Span) -> Array:
+        """That between jumps, which are independent of the exchange rate."""
+        return np.full(1, self.model.volatility * span.length)
+
+    def among_others(self) -> "JumpDiffusion":
+        return JumpsApart(self.model, self.terms)
 
     def _counts(self, expected: float) -> tuple[Array, Array]:
         """The counts of jumps that matter, and their chances."""
@@ -72,6 +82,22 @@ class JumpDiffusion(EquityDynamics):
         )
 
 
+class JumpsApart(JumpDiffusion):
+    """A third draw gives the size of the jumps, so that the first drives the diffusion alone."""
+
+    factor_variances = (1.0, 0.5, 0.3)
+
+    def diffuse(self, state: Array, span: Span, draws: Array) -> Move:
+        move = super().diffuse(state, span, draws)
+        given, diffusion = move.conditional, move.diffusion
+        assert given is not None
+        assert diffusion is not None
+        jumps_sd = np.sqrt(np.maximum(given.sd**2 - diffusion**2, 0.0))
+        move.state = (given.mean + diffusion * draws[0] + jumps_sd * draws[2])[None]
+        move.conditional = None
+        return move
+
+
 def resolve(model: Merton, clock: Clock, scheme: str | None) -> JumpDiffusion:
     """The dynamics. Steps are exact, so there is no scheme to choose."""
-    return JumpDiffusion(model, clock)
+    return JumpDiffusion(model, Carry.of(model, clock))

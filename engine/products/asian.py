@@ -19,6 +19,8 @@ from engine.schema.products.asian import Asian
 class AverageOption(SpotOption):
     """The memory is the sum of the fixings so far, or of their logs."""
 
+    monotone_memory = True
+
     def __init__(self, terms: Asian, clock: Clock, dynamics: Dynamics) -> None:
         strike = 0.0 if isinstance(terms.strike, str) else terms.strike
         super().__init__(terms, strike, clock, dynamics)

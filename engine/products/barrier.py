@@ -71,7 +71,7 @@ class KnockOut(BarrierOption):
             if not self.dynamics.continuous:  # but cannot forestall a jump across it
                 across = now.jumped & (self.side * (now.state[0] - self.level) > _ON_THE_LEVEL)
                 paid = np.where(across, self.rebate, paid)
-        return Event(now.memory, paid * hit, 1 - hit)
+        return Event(now.memory, paid * self.delay(now.date.time) * hit, 1 - hit)
 
     def escapes(self, date: Date) -> bool:
         """Whether exercise was open all through a step of some length that ends at `date`."""
@@ -97,7 +97,7 @@ class KnockIn(BarrierOption):
         """The payoff if knocked in, and at maturity the rebate if not."""
         value = now.memory[0] * super().settle(now)
         if now.date.regular and now.date.time == self.maturity:
-            value += (1 - now.memory[0]) * self.rebate
+            value += (1 - now.memory[0]) * (self.rebate * self.delay(self.maturity))
         return np.asarray(value)
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
@@ -114,4 +114,4 @@ def resolve(terms: Barrier, clock: Clock, dynamics: Dynamics) -> Contract:
     clock.warn("barrier_already_hit", f"The option is already knocked {terms.knock}.")
     if terms.knock == "in":
         return SpotOption(terms, terms.strike, clock, dynamics)
-    return Settled(option, 0.0 if terms.already_hit else terms.rebate)
+    return Settled(option, 0.0 if terms.already_hit else terms.rebate * option.delay(0.0))

@@ -30,7 +30,9 @@ class GeometricOption(WeightedOption):
 
     def __init__(self, terms: Basket, clock: Clock, dynamics: Dynamics, weights: Array) -> None:
         super().__init__(terms, clock, dynamics, weights)
-        self.direction = weights
+        # Unless returns are the same from every state, the value depends on each spot.
+        if self.dynamics.lognormal or weights.tolist() == [1.0]:
+            self.direction = weights
         self.landmarks = self.log_strike
         level = float(weights @ np.log(self.dynamics.spots))
         if abs(level) > 60:

@@ -31,7 +31,8 @@ class CashOrNothing(SpotOption):
         """The cash, if strictly in the money."""
         # In logs, so that a spot which sits on the strike is not moved off it by rounding.
         level = self.log_strike[0] if self.strike else -np.inf
-        return np.asarray(self.size * (self.sign * (now.state[0] - level) > 0), dtype=float)
+        cash = self.size * self.delay(now.date.time)
+        return np.asarray(cash * (self.sign * (now.state[0] - level) > 0), dtype=float)
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         return along(FIRST_ROW, now.state, move, self.size, jumps=self.log_strike)
@@ -55,7 +56,7 @@ class OneTouch(CashOrNothing):
 
     def arrive(self, now: Snapshot, touched: Amount) -> Event:
         """Pay on the first touch."""
-        return Event(now.memory, self.size * touched, 1 - touched)
+        return Event(now.memory, self.size * self.delay(now.date.time) * touched, 1 - touched)
 
     def holder(self, now: Snapshot) -> Array | None:
         """Nothing is left to decide."""
@@ -85,5 +86,5 @@ def resolve(terms: Digital, clock: Clock, dynamics: Dynamics) -> Contract:
             "`pay_at_touch` for a one-touch, or use a Bermudan schedule",
         )
     if option.sign * (option.dynamics.spots[0] - terms.strike) >= 0:
-        return Settled(option, terms.cash)
+        return Settled(option, terms.cash * option.delay(0.0))
     return OneTouch(terms, clock, dynamics)

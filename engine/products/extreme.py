@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -26,13 +27,17 @@ class ExtremeOption(Option):
         super().__init__(terms, strike, clock, dynamics)
         self._side = 1.0 if highest else -1.0
         self._assets = dynamics.assets
-        start, rest = dynamics.initial[:, None], np.zeros((len(dynamics.factor_variances), 1))
         self._leader = Leader(np.zeros(self._assets), highest)
-        self._unlike = False
-        if self._assets > 1:
-            move = dynamics.step(start, Span(0.0, 1.0), rest)
-            risks, drifts = move.sd[: self._assets], (move.mean - start)[: self._assets]
-            self._unlike = bool(max(np.ptp(risks), np.ptp(drifts)) > 1e-12)
+
+    @cached_property
+    def _unlike(self) -> bool:
+        """Whether the assets' returns differ in law."""
+        dynamics = self.dynamics
+        if not dynamics.lognormal:
+            return True
+        start, rest = dynamics.initial[:, None], np.zeros((len(dynamics.factor_variances), 1))
+        move = dynamics.step(start, Span(0.0, 1.0), rest)
+        return bool(max(np.ptp(move.sd), np.ptp(move.mean - start)) > 1e-12)
 
     def underlying(self, now: Snapshot) -> Array:
         """The leader's spot."""

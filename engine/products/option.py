@@ -16,6 +16,8 @@ from engine.schema.clock import Clock
 from engine.schema.errors import refuse
 from engine.schema.products.option import American, Bermudan, European, OptionTerms
 
+_ROUNDING = 1e-9  # years
+
 
 class Option(Contract):
     """Pays the positive part of `excess` on exercise."""
@@ -25,6 +27,11 @@ class Option(Contract):
             raise refuse("/product/type", "An option needs a model of asset prices")
         self.dynamics = dynamics
         self.maturity = clock.maturity(terms.maturity)
+        self._lag = 0.0
+        if terms.payment is not None:
+            self._lag = clock.years(terms.payment, "/product/payment") - self.maturity
+            if self._lag < -_ROUNDING:
+                raise refuse("/product/payment", "Payment cannot come before maturity")
         self.sign = 1.0 if terms.right == "call" else -1.0
         self.strike = self.linear_strike = strike
         self.size = max(abs(strike), float(dynamics.spots.max()))
@@ -49,6 +56,12 @@ class Option(Contract):
         """The log of the strike, if it has one."""
         return [math.log(self.strike)] if self.strike > 0 else []
 
+    def delay(self, time: float) -> float:
+        """What one unit that falls due at `time` is worth then, since it is paid a lag later."""
+        if self._lag <= 0:
+            return 1.0
+        return math.exp(self.dynamics.interest(time) - self.dynamics.interest(time + self._lag))
+
     def american_at(self, date: Date) -> bool:
         """Whether continuous exercise is open. It opens after a dividend due at its start."""
         return date.time > self._opens or (
@@ -65,7 +78,8 @@ class Option(Contract):
         return underlying - self.strike if self.sign > 0 else self.strike - underlying
 
     def settle(self, now: Snapshot) -> Array:
-        return np.maximum(self.excess(now), 0.0)
+        value = np.maximum(self.excess(now), 0.0)
+        return value * self.delay(now.date.time) if self._lag else value
 
     def holder(self, now: Snapshot) -> Array | None:
         date = now.date

@@ -27,7 +27,7 @@ class RealWorld(Problem):
         move, span = super().move(index, state, draws), self.spans[index]
         if self._drift is not None and isinstance(self.dynamics, EquityDynamics):
             growth = self.dynamics.carry(span)[1]
-            move.state[: len(growth)] += self._drift * span.length - growth
+            move.state[: len(growth)] += self._drift * span.length - growth - move.quanto
         return move
 
 

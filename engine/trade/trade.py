@@ -10,6 +10,7 @@ from engine.schema.clock import Clock
 from engine.schema.errors import refuse
 from engine.schema.limits import Limits
 from engine.schema.models import AnyModel
+from engine.schema.models.multi_asset import MultiAsset
 from engine.schema.plausibility import implausible
 from engine.schema.request import Request
 
@@ -22,8 +23,9 @@ class Trade:
 
     def __init__(self, request: Request, limits: Limits) -> None:
         self.request, self.limits, self.seed = request, limits, request.seed or 0
-        if request.model.assets > limits.assets:
-            raise refuse("/model/spot", f"The limit is {limits.assets} assets", "assets")
+        if request.model.asset_count > limits.assets:
+            pointer = "/model/assets" if isinstance(request.model, MultiAsset) else "/model/spot"
+            raise refuse(pointer, f"The limit is {limits.assets} assets", "assets")
         clock = self.clock()
         self.scheme = self._scheme()
         self.dynamics = resolve_model(request.model, clock, self.scheme)
@@ -40,7 +42,7 @@ class Trade:
         return self.request.clock(self.limits.dates)
 
     def _scheme(self) -> str | None:
-        chosen, schemes = self.request.method.scheme, self.request.model.schemes
+        chosen, schemes = self.request.method.scheme, self.request.model.offered_schemes()
         if chosen == "auto":
             return schemes[0] if schemes else None
         if chosen not in schemes:

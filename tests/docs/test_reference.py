@@ -28,5 +28,5 @@ def test_it_gives_every_field_with_its_meaning():
 
 def test_each_link_within_it_leads_to_one_heading():
     headings = re.findall("^#+ (.*)", PAGE, re.M)
-    anchors = [heading.strip("`").lower().replace(" ", "-") for heading in headings]
+    anchors = [heading.replace("`", "").lower().replace(" ", "-") for heading in headings]
     assert {anchors.count(link) for link in re.findall(r"\]\(#(.*?)\)", PAGE)} == {1}

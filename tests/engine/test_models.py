@@ -44,7 +44,7 @@ def assert_mean(values, expected, largest_error):
 
 
 def test_every_model_is_in_this_suite():
-    assert len(AnyModel.__args__) == len(MODELS)
+    assert len(AnyModel.__args__) == len(MODELS) + 1  # `multi_asset` has test_multi_asset.py
 
 
 @pytest.mark.parametrize("name", ASSET_MODELS)

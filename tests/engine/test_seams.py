@@ -13,24 +13,17 @@ from engine.interfaces.coordinates import Leader, WeightedLogs
 from engine.interfaces.features import along
 from engine.martingales.base import Martingale
 from engine.methods.training import Learner
-from engine.models import DYNAMICS, resolve_model
-from engine.models.composite import Composite
 from engine.products import CONTRACTS
 from engine.products.basket import SumOption
 from engine.products.option import SpotOption
-from engine.schema.fields import Payment
-from engine.schema.models.base import Asset, OneAssetModel
 from tests.engine import closed_forms
 from tests.engine.cases import (
-    ASSET_MODELS,
     BLACK_SCHOLES,
-    assert_agree,
     assert_holds,
     bermudan,
     option,
     plain,
     price,
-    trade_of,
 )
 
 _TWO = {**BLACK_SCHOLES, "spot": [100, 90], "volatility": [0.2, 0.3]}
@@ -117,39 +110,6 @@ def test_a_product_may_watch_the_worst_of_its_assets(monkeypatch, method):
     chances = [chance_of_no_touch(-math.log(0.7), 0.03 - s * s / 2, s) for s in (0.2, 0.3)]
     assert_holds(result, math.exp(-0.04) * math.prod(chances), within=0.0041)
     assert "steps" in result.method
-
-
-def compose(monkeypatch, models, correlation):
-    """From now on the two-asset Black-Scholes model stands for these."""
-    trades = [trade_of(model, option()) for model in models]
-    parts = [resolve_model(each.request.model, each.clock(), each.scheme) for each in trades]
-    matrix = np.array([[1, correlation], [correlation, 1]])
-    monkeypatch.setitem(DYNAMICS, "black_scholes", lambda *_: Composite(parts, matrix))
-
-
-def test_lognormal_assets_compose_into_the_same_model_of_several(monkeypatch):
-    product = option("basket", "call", aggregate="max", exercise=bermudan(3))
-    direct = price({**_TWO, "correlation": 0.4}, product)
-    parts = [{**BLACK_SCHOLES, "spot": s, "volatility": v} for s, v in ((100, 0.2), (90, 0.3))]
-    compose(monkeypatch, parts, 0.4)
-    assert_agree(price(_TWO, product, seed=2), direct)
-
-
-@pytest.mark.parametrize("other", ["heston", "local_vol"])
-def test_an_asset_keeps_its_own_law_among_others(monkeypatch, other):
-    compose(monkeypatch, [ASSET_MODELS[other], ASSET_MODELS["merton"]], 0.5)
-    product = option("basket", aggregate="average", weights=[0, 1])
-    result = price(_TWO, product, accuracy={"rel_tolerance": 0.005})
-    assert_holds(result, closed_forms.vanilla(ASSET_MODELS["merton"], option()), within=0.0051)
-
-
-@pytest.mark.parametrize("name", [name for name in ASSET_MODELS if name != "black_scholes"])
-def test_every_equity_model_pays_dividends_in_the_same_way(monkeypatch, name):
-    dividends = [Payment(time=0.5, amount=6)]
-    monkeypatch.setattr(OneAssetModel, "asset_terms", lambda _: [Asset(100, 0.01, dividends)])
-    result = price(ASSET_MODELS[name], option(right="call", strike=0), **plain(40_000))
-    forward = 100 * math.exp(0.03) - 6 * math.exp(0.015)
-    assert_holds(result, math.exp(-0.04) * forward, within=0.01)
 
 
 @record

@@ -1,13 +1,11 @@
 """The fields that models share."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field
 
-from engine.schema.fields import Payment, Price, Rate, Reversion, Spec, Volatility
-from engine.schema.models.curves import Rates, shifted
+from engine.schema.fields import Rate, Reversion, Spec, Volatility
 
 Parameter = Literal["spot", "volatility", "rate"]
 
@@ -23,40 +21,13 @@ class Model(Spec):
         """The same model with `size` added to one parameter, for Greeks."""
 
     @property
-    def assets(self) -> int:
+    def asset_count(self) -> int:
         """The number of assets."""
         return 1
 
-
-class Asset(NamedTuple):
-    """What every model of asset prices says of each asset, whatever its volatility does."""
-
-    spot: float
-    dividend_yield: float
-    dividends: Sequence[Payment] = ()
-
-
-class OneAssetModel(Model):
-    """The fields of a model of one asset."""
-
-    spot: Price = Field(description="The asset's price now.")
-    rate: Rates = Field(description="The risk-free rate, or a zero curve.")
-    dividend_yield: Rate = Field(default=0.0, description="The continuous dividend yield.")
-
-    def asset_terms(self) -> list[Asset]:
-        """The one asset."""
-        return [Asset(self.spot, self.dividend_yield)]
-
-    @abstractmethod
-    def volatility_bump(self, size: float) -> dict[str, Any]:
-        """The fields that change when volatility rises by `size`."""
-
-    def bumped(self, parameter: Parameter, asset: int, size: float) -> Self:
-        if parameter == "spot":
-            return self.model_copy(update={"spot": self.spot + size})
-        if parameter == "rate":
-            return self.model_copy(update={"rate": shifted(self.rate, size)})
-        return self.model_copy(update=self.volatility_bump(size))
+    def offered_schemes(self) -> tuple[str, ...]:
+        """`schemes`, unless they depend on the fields."""
+        return self.schemes
 
 
 class ShortRateModel(Model):

@@ -32,3 +32,10 @@ def shifted(rate: float | ZeroCurve, size: float) -> float | ZeroCurve:
     if isinstance(rate, ZeroCurve):
         return rate.model_copy(update={"zero_rates": tuple(r + size for r in rate.zero_rates)})
     return rate + size
+
+
+def raised(volatility: float | VolatilityCurve, size: float) -> float | VolatilityCurve:
+    """A parallel shift."""
+    if isinstance(volatility, VolatilityCurve):
+        return volatility.model_copy(update={"values": tuple(v + size for v in volatility.values)})
+    return volatility + size

@@ -6,11 +6,11 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from engine.schema.fields import MAX_VOLATILITY, Correlation, Number, Reversion, Variance
-from engine.schema.models.base import OneAssetModel
+from engine.schema.models.assets import AssetFields, OneAssetModel
 
 
-class Heston(OneAssetModel):
-    """dv = kappa (theta - v) dt + vol_of_vol sqrt(v) dW, where v is the spot's variance."""
+class HestonFields(AssetFields):
+    """Those of the asset, alone or among others."""
 
     schemes: ClassVar[tuple[str, ...]] = ("qe", "log_euler")
 
@@ -26,3 +26,7 @@ class Heston(OneAssetModel):
     def volatility_bump(self, size: float) -> dict[str, Any]:
         """Moves the root of `v0`; `theta` stays."""
         return {"v0": (math.sqrt(self.v0) + size) ** 2}
+
+
+class Heston(HestonFields, OneAssetModel):
+    """dv = kappa (theta - v) dt + vol_of_vol sqrt(v) dW, where v is the spot's variance."""

@@ -6,11 +6,11 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from engine.schema.fields import MAX_VOLATILITY, Correlation, Number, Variance, Volatility
-from engine.schema.models.base import OneAssetModel
+from engine.schema.models.assets import AssetFields, OneAssetModel
 
 
-class HullWhiteSV(OneAssetModel):
-    """dv = variance_drift v dt + vol_of_vol v dW; the spot's variance is v, up to a cap."""
+class HullWhiteSVFields(AssetFields):
+    """Those of the asset, alone or among others."""
 
     schemes: ClassVar[tuple[str, ...]] = ("log_euler",)
 
@@ -28,3 +28,7 @@ class HullWhiteSV(OneAssetModel):
     def volatility_bump(self, size: float) -> dict[str, Any]:
         """Moves the root of `v0`."""
         return {"v0": (math.sqrt(self.v0) + size) ** 2}
+
+
+class HullWhiteSV(HullWhiteSVFields, OneAssetModel):
+    """dv = variance_drift v dt + vol_of_vol v dW; the spot's variance is v, up to a cap."""

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from engine.schema.fields import Price, Spec, Times, Volatility
-from engine.schema.models.base import OneAssetModel
+from engine.schema.models.assets import AssetFields, OneAssetModel
 
 
 class Surface(Spec):
@@ -18,8 +18,8 @@ class Surface(Spec):
     )
 
 
-class LocalVol(OneAssetModel):
-    """dS / S = (rate - dividend_yield) dt + surface(t, S) dW."""
+class LocalVolFields(AssetFields):
+    """Those of the asset, alone or among others."""
 
     schemes: ClassVar[tuple[str, ...]] = ("log_euler",)
 
@@ -30,3 +30,7 @@ class LocalVol(OneAssetModel):
         """Moves the whole surface."""
         values = tuple(tuple(value + size for value in row) for row in self.surface.values)
         return {"surface": self.surface.model_copy(update={"values": values})}
+
+
+class LocalVol(LocalVolFields, OneAssetModel):
+    """dS / S = (rate - dividend_yield) dt + surface(t, S) dW."""

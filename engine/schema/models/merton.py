@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from engine.schema.fields import Number, Volatility
-from engine.schema.models.base import OneAssetModel
+from engine.schema.models.assets import AssetFields, OneAssetModel
 
 
-class Merton(OneAssetModel):
-    """Geometric Brownian motion with lognormal jumps at Poisson times."""
+class MertonFields(AssetFields):
+    """Those of the asset, alone or among others."""
 
     type: Literal["merton"]
     volatility: Volatility = Field(description="The volatility between jumps.")
@@ -24,3 +24,7 @@ class Merton(OneAssetModel):
     def volatility_bump(self, size: float) -> dict[str, Any]:
         """Moves the volatility between jumps."""
         return {"volatility": self.volatility + size}
+
+
+class Merton(MertonFields, OneAssetModel):
+    """Geometric Brownian motion with lognormal jumps at Poisson times."""

@@ -38,6 +38,11 @@ class OptionTerms(Product):
         discriminator="style",
         description="When the holder may exercise.",
     )
+    payment: Time | None = Field(
+        default=None,
+        description="When the payoff at maturity is paid. Whatever falls due earlier, by exercise "
+        "or at a barrier, is paid after the same lag.",
+    )
 
 
 class StruckOption(OptionTerms):
