@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import random
 import statistics
 import sys
@@ -18,6 +19,10 @@ SIZES = (1_000, 3_000, 10_000)
 PROPORTION = 1.5
 """How much more a row may cost in the largest book than in the smallest."""
 MEGABYTE = 1e6
+SURE = 1e-7
+"""How far QuantLib's price of an option struck near 200 may itself be off."""
+CENT = 0.01
+SIGNS = {"call": 1, "put": -1}
 
 
 def options(rows, **fixed):
@@ -128,6 +133,80 @@ def american(deployment):
     yield Figure("95% intervals that hold QuantLib's QdFp price", held, least=929)
 
 
+def listed_chain():
+    """2,000 options on one share: ten expiries, and 100 strikes from 40% to 250% of the spot."""
+    trades = []
+    for days in (3, 7, 14, 30, 60, 91, 182, 365, 547, 730):
+        for step in range(100):
+            strike = round(80 * (500 / 80) ** (step / 99), 1)
+            away = math.log(strike / 200)
+            smile = round(0.3 - 0.1 * away + 0.15 * away**2, 4)
+            market = {"spot": 200, "volatility": smile, "rate": 0.045, "dividend_yield": 0.01}
+            contract = {"style": "american", "strike": strike, "maturity": days / 365}
+            for right in ("call", "put"):
+                held = {"quantity": (-1) ** step * (1 + step % 7), "seed": len(trades)}
+                trades.append({"right": right, **contract, **market, **held})
+    return trades
+
+
+def chain(deployment):
+    """A chain of 2,000 American options with far wings, and then its implied volatilities."""
+    server = deployment.serve().wait_until()
+    trades = listed_chain()
+    truths = [true_price(trade) for trade in trades]
+    path, seconds, cpu = run(server, as_csv(trades))
+    batch = server.client.get(path).json()
+    results = [job["result"] for job in batch["jobs"] if job["result"]]
+    yield Figure("prices: upload to the end", seconds, "s", most=30)
+    yield Figure("prices: processor time, all processes", cpu, "s")
+    yield Figure("rows that converged", sum(each["converged"] for each in results), least=2000)
+    held = sum(
+        each["interval"][0] - SURE <= true <= each["interval"][1] + SURE
+        for each, true in zip(results, truths, strict=True)
+    )
+    yield Figure("95% intervals that hold QuantLib's QdFp price", held, least=1871)
+    total = sum(trade["quantity"] * true for trade, true in zip(trades, truths, strict=True))
+    low, high = batch["totals"]["interval"]
+    yield Figure("the total's half-width", (high - low) / 2)
+    off = abs(2 * total - low - high) / (high - low)
+    yield Figure("QuantLib's total from the interval's middle, in half-widths", off, most=1)
+
+    quotes = [
+        {name: value for name, value in trade.items() if name != "volatility"} | {"Mark": true}
+        for trade, true in zip(trades, truths, strict=True)
+    ]
+    path, solving, solving_cpu = run(server, as_csv(quotes))
+    jobs = server.client.get(path).json()["jobs"]
+    yield Figure("implied volatilities: upload to the end", solving, "s", most=90)
+    yield Figure("their time over that of the prices", solving / seconds, most=3)
+    yield Figure("the same in processor time", solving_cpu / cpu, most=3)
+    # A price that is all intrinsic value, or nothing, says nothing of the volatility.
+    telling = [
+        (job["implied_interval"], trade["volatility"])
+        for job, trade, true in zip(jobs, trades, truths, strict=True)
+        if true - max((trade["spot"] - trade["strike"]) * SIGNS[trade["right"]], 0) >= CENT
+    ]
+    yield Figure("rows with a cent or more of time value", len(telling))
+    yield Figure("of those, rows with no volatility", sum(not x for x, _ in telling), most=0)
+    held = sum(bool(found) and found[0] <= true <= found[1] for found, true in telling)
+    yield Figure(
+        "share of their intervals that hold the volatility", held / len(telling), least=0.93
+    )
+
+
+def run(server, book):
+    """The batch's path once it has ended, and the seconds and processor seconds that it took."""
+
+    def spent():
+        return sum(sum(process.cpu_times()[:2]) for process in server.family())
+
+    started, before = time.perf_counter(), spent()
+    path = submit(server, book)
+    while not has_ended(server, path, 60):
+        pass
+    return path, time.perf_counter() - started, spent() - before
+
+
 def sharing(deployment):
     """Small single jobs, one after another, while a book of 10,000 Americans is sent and run."""
     server = deployment.serve().wait_until()
@@ -174,7 +253,7 @@ def true_price(trade):
     return option.NPV()
 
 
-PARTS = {"growth": growth, "american": american, "sharing": sharing}
+PARTS = {"growth": growth, "american": american, "chain": chain, "sharing": sharing}
 
 
 if __name__ == "__main__":

@@ -49,7 +49,7 @@ def _hint(kind: str, steps: list[str], data: object) -> str:
     if kind == "union_tag_not_found":
         return hints.for_shape(steps[:-1], data)
     if kind == "missing":
-        return hints.for_shape(steps, data)
+        return hints.for_missing(steps, data)
     return hints.for_value(steps, data) if kind in _WRONG_VALUE or kind.endswith("_type") else ""
 
 

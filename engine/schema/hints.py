@@ -91,6 +91,12 @@ def for_value(steps: Sequence[str], data: object) -> str:
     return for_shape(steps, data) if forms and not outline.words(forms) else ""
 
 
+def for_missing(steps: Sequence[str], data: object) -> str:
+    """An example, unless a plain number would do."""
+    plain = any(form.get("type") in ("number", "integer") for form in _follow(steps, data)[0])
+    return "" if plain else for_shape(steps, data)
+
+
 def for_shape(steps: Sequence[str], data: object) -> str:
     """An example of the field, or nothing if it is a plain number or word."""
     forms = _follow(steps, data)[0]

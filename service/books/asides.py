@@ -16,6 +16,7 @@ from service.books.terms import read_terms
 _TOTAL = re.compile(
     r"\W*(sub-?)?(totals?|tot|sum|summe|gesamt)\b.{0,40}|.{0,40}\b(sub)?totals?\W*", re.I
 )
+_NO_OPTION = re.compile(r"stocks?|stk|shares?|equity|etf|cash|fut(ures?|idx|stk)?", re.I)
 _REASONS = {
     "total": "a line of totals",
     "note": "a note or a title",
@@ -69,8 +70,11 @@ class _Sieve:
             return None
         if len(filled) <= 1 < len(row.cells) - 1 and not any(map(rough_value, filled)):
             return "note"
-        terms = self._cells(row, STRIKE) + self._cells(row, MATURITY)
-        return "holding" if symbols and all(rough_value(cell) == 0 for cell in terms) else None
+        if any(rough_value(cell) != 0 for cell in self._cells(row, STRIKE)):
+            return None
+        kinds = self._cells(row, PRODUCT) + self._cells(row, RIGHT)
+        undated = all(rough_value(cell) == 0 for cell in self._cells(row, MATURITY))
+        return "holding" if (symbols and undated) or any(map(_NO_OPTION.fullmatch, kinds)) else None
 
     def _cells(self, row: Row, path: Path) -> list[str]:
         return [row.cells[i] for i in self._places[path] if not is_blank(row.cells[i])]

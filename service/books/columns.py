@@ -39,6 +39,8 @@ _EVERYDAY = ("date", "type", "start", "speed", "name", "time", "end", "value", "
 _PLACES_AND_NAMES = re.compile("region|area|zone|market|desk|book|country|team|name|note|comment")
 """Under these, `European` and `Asian` are no kinds of option."""
 _WORD_AFTER_COUNT = re.compile(r"(?<=[0-9])\s*(d|days?|dte|lots?|contracts?)$", re.I)
+_OPTION_TYPE = vocabulary.OPTION_TYPE.split()
+_OF_EXERCISE = re.compile("exer|style")
 _COUNTS = (DAYS, fields.QUANTITY)
 
 
@@ -135,6 +137,9 @@ def identify(column: Column, bare: dict[str, Path], origin: datetime | None) -> 
         for path in (RIGHT, STYLE):
             if all(path in (spelt_out(cell) or ()) for cell in column.different):
                 column.read_as(path)
+        coded = (STYLE in (read_terms(cell, STYLE) or ()) for cell in column.different)
+        if _OF_EXERCISE.search(header.stem) and all(coded):
+            column.read_as(STYLE)
         if column.path is None and all(map(read_symbol, column.sample)):
             column.read_as(SYMBOL)
 
@@ -161,7 +166,7 @@ def _says(column: Column, meaning: vocabulary.Meaning) -> bool:
     path, stem = meaning.path, column.header.stem
     said = [read_terms(cell, path, stem) for cell in column.different[:_SAMPLE]]
     telling = sum(path in (terms or ()) for terms in said)
-    if meaning.sure or path in (KNOCK, MODEL):
+    if meaning.sure or path in (KNOCK, MODEL) or (path == RIGHT and stem in _OPTION_TYPE):
         return telling > 0
     if any(path in (spelt_out(cell) or ()) for cell in column.different[:_SAMPLE]):
         return True

@@ -1,6 +1,7 @@
 """From what a row says to the request that prices it: its symbol, market, defaults and quote."""
 
 import math
+import unicodedata
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from typing import Any
@@ -52,7 +53,7 @@ class Deal:
         name = self.own.get("underlying_name") or (self.symbol and self.symbol.underlying)
         if not isinstance(name, str | None):
             raise refuse("/underlying_name", "Input should be text")
-        return (name or self.market or "")[:_LONGEST_NAME]
+        return unicodedata.normalize("NFKC", (name or self.market or "")[:_LONGEST_NAME]).strip()
 
 
 class Dealer:
@@ -201,16 +202,15 @@ def _count_days(deal: Deal, product: Document) -> None:
 def _add_carry(deal: Deal, model: Document, product: Document) -> None:
     """A forward and a cost of borrowing are both ways to state a yield."""
     forward = number(deal.own, "forward")
-    if forward is not None and not ("spot" in model and "dividend_yield" in model):
-        rate, years = model.get("rate", 0), _years(deal.request, product)
-        spot = model.setdefault("spot", forward)
+    if forward is not None and "spot" not in model:
+        model.pop("dividend_yield", None)  # The forward has it already.
+        model |= {"spot": forward, "underlying": "futures"}
+    elif forward is not None and "dividend_yield" not in model:
+        spot, rate, years = model["spot"], model.get("rate", 0), _years(deal.request, product)
         if not all(isinstance(x, int | float) for x in (rate, spot)) or min(spot, forward) <= 0:
             raise refuse("/forward", "A forward must be above 0, beside one rate and one spot")
-        if spot != forward and years is None:
+        if years is None:
             raise refuse("/forward", "A forward beside a spot needs a maturity in years or dates")
-        if "dividend_yield" in model:
-            detail = "The row has a forward and no spot, so its dividend_yield was not needed."
-            deal.warnings.append(Notice(code="forward_used", detail=detail))
         model["dividend_yield"] = rate - (math.log(forward / spot) / years if years else 0)
     elif borrow := number(deal.own, "borrow"):
         paid = model.get("dividend_yield", 0)

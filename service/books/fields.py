@@ -26,6 +26,7 @@ VOLATILITY: Path = ("model", "volatility")
 RATE: Path = ("model", "rate")
 YIELD: Path = ("model", "dividend_yield")
 TODAY: Path = ("valuation_date",)
+DAY_COUNT: Path = ("day_count",)
 
 # A row's own fields, which no request has.
 MARKET: Path = ("market",)

@@ -28,6 +28,10 @@ _UNIT_WORDS = {
 _UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
 _ONLY_IN_BRACKETS = ("year", "yr", "y", "month", "mo", "m", "week", "w", "day", "d", "dec")
 """`Expiry month` is a month of the year, and `Expiry (month)` a count."""
+_FILLER = "|".join(sorted(FILLERS - {"in"}, key=len, reverse=True))
+_SPELT_UNIT = "days|weeks|months|years|pct|percent|bps"
+_RUN_TOGETHER = re.compile(rf"({_SPELT_UNIT})?({_FILLER})?(.{{2,}}?)(?:(in)?({_SPELT_UNIT}))?")
+"""As `DAYSTOMATURITY` is, once its capitals no longer part its words."""
 _REMARK = re.compile(
     r"(pa|ann|annual(i[sz]ed)?|per(year|annum|share|unit)|a|cont(inuous)?|cc|mid|last|close|date"
     r"|text|utc|gmt|[ec][sd]?t|[ymd]{6,9}|cp|callput|ae|yn|contracts|lots|no|num|number){0,3}|[skrqt\u03c3]"
@@ -100,6 +104,9 @@ def _read(text: str) -> Header:
         meanings = [Meaning(exact, 0, True)]
     else:
         stem, unit, meanings = _look_up(words_of(name))
+        if not meanings and (parts := _RUN_TOGETHER.fullmatch(stem)):
+            found = _look_up([part for part in parts.groups() if part])
+            stem, unit, meanings = found if found[2] else (stem, unit, meanings)
     for remark in remarks:
         said = unit_of(remark)
         if said is None and not _repeats(remark, meanings):

@@ -5,28 +5,28 @@ from dataclasses import dataclass
 from datetime import datetime
 from statistics import median_low
 
-from service.books import columns, units, vocabulary
+from service.books import columns, vocabulary
 from service.books import fields as f
 from service.books.book import BookError, Fault, Notice, quoted
 from service.books.cells import is_blank
 from service.books.columns import Column
 from service.books.fields import Path, name_of
+from service.books.magnitudes import settle_units
 from service.books.numbers import rough_value
 from service.books.options import advice
-from service.books.suspects import check_carried
-from service.books.symbols import read_symbol
-from service.books.terms import WORDED
+from service.books.suspects import check_carried, unread_terms
+from service.books.terms import WORDED, spelt_out
 
 _MUST_AGREE = (*WORDED, f.YIELD)
 """Every column for one of these is read, and a row in which they differ is refused."""
 _SHORT_RATES = {("model", name) for name in ("vasicek", "cir", "hull_white")}
 _PERHAPS_CASH = ("q", "dividend", "dividends", "div", "divs", "dvd", "yield")
 _PERHAPS_SPOT = ("price", "currentprice", "last", "lastprice", "close", "closeprice", "pxlast")
+_OF_A_CHAIN = ("bid", "openinterest", "openint", "oi")
 _LARGEST_BARE_YIELD = 0.15
 _LARGEST_PERCENT_VOLATILITY = 300
 _NEAR_THE_MONEY = 0.6
 """Of strike over spot or its inverse, for the middle row. Few options cost that much of strike."""
-_THOUSANDFOLD = (100, 10_000)
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,9 @@ class Layout:
         self._drop_unused()
         elsewhere = {*context.stated, *context.above}
         check_carried(every, elsewhere, bare, context.header_row)
-        self._settle_units()
+        self.warnings += unread_terms(every, elsewhere)
+        spot, on_a_spot = context.stated.get(f.SPOT), not self._kinds & _SHORT_RATES
+        self.warnings += settle_units(every, spot, context.header_row, on_a_spot=on_a_spot)
 
     def filling(self, *paths: Path) -> list[Column]:
         """The best first."""
@@ -104,10 +106,19 @@ class Layout:
                 self._check_yield(column)
             elif stem == "days" and self.filling(f.MATURITY, f.SYMBOL):
                 column.read_as(None)  # They may as well be days held.
-            elif stem == "size" and self.filling(f.BID):
+            elif (path == f.QUANTITY and self._is_no_holding(stem)) or (
+                stem in ("f", "future", "futures") and self._has(f.SPOT)
+            ):
                 column.read_as(None)
-            elif not column.header.meanings and path in WORDED:
+            elif path in WORDED and (stem in ("category", "class") or not column.header.meanings):
                 self._assume(column, "of its cells")
+
+    def _is_no_holding(self, stem: str) -> bool:
+        """In a chain these are quoted or traded, and only a currency's notional counts units."""
+        stems = {column.header.stem for column in self._every}
+        if stem == "notional":
+            return stems.isdisjoint(("pair", "ccypair", "currencypair"))
+        return stem in ("size", "contracts") and not stems.isdisjoint(_OF_A_CHAIN)
 
     def _is_volume(self, column: Column) -> bool:
         if column.unit or any(cell.endswith("%") for cell in column.sample):
@@ -165,6 +176,9 @@ class Layout:
             if not column.by_own_name:
                 column.read_as(None)
         needed = self.needs_today()
+        for column in self.filling(f.DAY_COUNT):
+            if not (needed or column.by_own_name):
+                column.read_as(None)
         for place, column in enumerate(self.filling(f.TODAY)):
             if not column.by_own_name and (place or not needed):
                 column.read_as(None)
@@ -218,43 +232,16 @@ class Layout:
         for column in self.filling(*unused):
             if not column.header.mapped:
                 column.read_as(None)
+        for column in self._every:
+            if column.path == f.FORWARD and self._has(f.SPOT) and not column.header.mapped:
+                self._assume(column, "beside a spot it gives the yield, which the book lacks")
+            elif column.path == f.SPOT and column.header.stem == "underlyingbid":
+                self._assume(column, "the book has no other")
         for column in self._every if self.filling(f.QUANTITY) else ():
             # Beside a quantity, a side that cannot be read must not pass for long.
             unread = column.path is None and column.different and not column.header.mapped
             if unread and column.header.stem in ("side", "longshort", "buysell"):
                 column.read_as(None if self.filling(f.SIDE) else f.SIDE)
-
-    def _settle_units(self) -> None:
-        row = self._context.header_row
-        open_columns = {c.path: c for c in reversed(self._every) if c.path and not c.unit}
-        for column in self._every:
-            if column.path and column.unit == "percent":
-                self.warnings += units.check_percentages(column.name, column.path, column.cells)
-        facts = {path: (column.name, column.cells) for path, column in open_columns.items()}
-        percent, notices = units.fraction_units(facts, row)
-        self.warnings += notices
-        for path in percent:
-            open_columns[path].unit, open_columns[path].percent_by_size = "percent", True
-        if (years := open_columns.get(f.MATURITY)) and not self._kinds & _SHORT_RATES:
-            own_name = years.by_own_name
-            self.warnings += units.check_years(years.name, years.cells, row, own_name=own_name)
-        if (strikes := open_columns.get(f.STRIKE)) and self._is_in_thousandths(strikes):
-            strikes.unit = "thousandths"
-            detail = f"The column {quoted(strikes.name)} was read as 1,000 times the strike."
-            self.warnings.append(Notice(code="unit_assumed", detail=detail))
-
-    def _is_in_thousandths(self, strikes: Column) -> bool:
-        """As the OCC and OptionMetrics keep them."""
-        if strikes.by_own_name or not strikes.sizes or any(size % 10 for size in strikes.sizes):
-            return False
-        levels = [size for column in self.filling(f.SPOT, f.FORWARD) for size in column.sizes]
-        levels += [
-            size for size in [self._context.stated.get(f.SPOT)] if isinstance(size, int | float)
-        ]
-        symbols = (read_symbol(cell) for column in self.filling(f.SYMBOL) for cell in column.sample)
-        levels = levels or [symbol.strike for symbol in symbols if symbol]
-        least, most = (factor * median_low(levels or [0]) for factor in _THOUSANDFOLD)
-        return least < median_low(strikes.sizes) < most
 
     def _assume(self, column: Column, reason: str) -> None:
         detail = (
@@ -280,5 +267,7 @@ def _is_time(path: Path) -> bool:
 
 def _may_differ(column: Column) -> bool:
     """Whether a second column for a field says enough to contradict the first."""
-    spelt = any(len(cell) > 2 for cell in column.sample)
-    return column.sure or (spelt and bool(column.header.meanings))
+    if column.sure or not column.header.meanings or column.header.stem == "strategy":
+        return column.sure
+    said = [spelt_out(cell) for cell in column.sample]
+    return all(said) or any(f.STYLE in terms or f.PRODUCT in terms for terms in said if terms)

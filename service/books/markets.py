@@ -1,6 +1,7 @@
 """Named models, which are sent once and shared by a book's rows."""
 
 import json
+import unicodedata
 from typing import Any
 
 from engine.schema.errors import pointer_to, refuse
@@ -25,7 +26,7 @@ class Markets:
                 )
         self._models: dict[str, dict[str, Any]] = document
         self._sizes = {name: len(json.dumps(model)) for name, model in document.items()}
-        self._names = {name.casefold(): name for name in document}
+        self._names = {_spelling(name): name for name in document}
         self._copied = 0
         self.types: dict[str, str] = {name: model["type"] for name, model in document.items()}
 
@@ -33,7 +34,7 @@ class Markets:
         """The name as the markets spell it."""
         if not isinstance(name, str):
             return None
-        return name if name in self._models else self._names.get(name.casefold())
+        return name if name in self._models else self._names.get(_spelling(name))
 
     def model(self, name: object, pointer: str) -> dict[str, Any]:
         """Not to be changed. Raises `RequestError` for an unknown name."""
@@ -56,6 +57,10 @@ class Markets:
                 "once for each row. Split the book."
             )
             raise BookError(Fault(pointer="/markets", detail=detail))
+
+
+def _spelling(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def _fault(pointer: str, detail: str) -> BookError:

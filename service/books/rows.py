@@ -15,6 +15,7 @@ from service.books.columns import Column, without_unit_word
 from service.books.conventions import Doubt, Place
 from service.books.fields import Kinds, Path
 from service.books.layout import Layout, is_given
+from service.books.magnitudes import LEAST_PERCENT_VOLATILITY, bare_sizes
 from service.books.markets import Markets
 from service.books.numbers import rough_value
 from service.books.positions import Unreadable
@@ -101,8 +102,8 @@ class RowReader:
     def _value(self, text: str, column: Column, row: int, kinds: Kinds) -> object:
         path = column.path or ()
         if column.percent_by_size and path == f.VOLATILITY:
-            size = min(units.bare_sizes([text]), default=units.LEAST_PERCENT_VOLATILITY)
-            if size < units.LEAST_PERCENT_VOLATILITY:
+            size = min(bare_sizes([text]), default=LEAST_PERCENT_VOLATILITY)
+            if size < LEAST_PERCENT_VOLATILITY:
                 raise ValueError(f"The column is in percent. If {text}% is meant, write it so")
         many = ("product", "basket") in kinds and path[0] == "model"
         cell = Cell(f.shape(path, kinds), Place(row, column.name), column.unit, many)

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Sequence
 from functools import cache
+from itertools import islice
 
 from service.books import fields, vocabulary
-from service.books.book import BookError, Fault, quoted
+from service.books.book import BookError, Fault, Notice, quoted
 from service.books.columns import Column, is_everyday
 from service.books.fields import Path, name_of, plain
 from service.books.headers import words_of
@@ -27,7 +28,9 @@ _DIVIDENDS = (
 )
 _TERMS: list[tuple[str, Path, str]] = [
     ("barrier|knock(in|out)?|k[io]|rebate", fields.LEVEL, BARRIER_NEEDS),
-    ("dividends?|divs?|dvd|exdiv|borrow|repo|costofcarry", fields.YIELD, _DIVIDENDS),
+    ("(upper|lower|second|double)barrier|barrier2", (), "There is no option with two barriers"),
+    ("dividends?|divs?|dvd|exdiv|borrow|repo|costofcarry|carryrate", fields.YIELD, _DIVIDENDS),
+    ("(foreign|for)(risk|int|interest|ccy|currency)?(free|rate|rf)", fields.YIELD, _DIVIDENDS),
     ("american|bermudan|exercisedates?", fields.STYLE, "Give a style, and for a Bermudan, dates"),
     (
         "asian|averaging|fixings|lookback|digital|binary|quanto",
@@ -36,6 +39,8 @@ _TERMS: list[tuple[str, Path, str]] = [
     ),
 ]
 """Words of a header, the field without which they are not accounted for, and what to do."""
+_DESCRIPTIONS = ("description", "name", "notes", "note", "comment", "comments", "strategy")
+_KIND_OF_OPTION = re.compile(rf"({EXOTIC.pattern})\w*\W+(style|call|put|option|in|out)\b", re.I)
 _OF_THE_ACCOUNT = re.compile("reinvest|income|received|paid|convention")
 
 
@@ -59,6 +64,23 @@ def check_carried(
             faults.append(Fault(pointer="", row=row, column=header.text, detail=detail))
     if faults:
         raise BookError(*faults)
+
+
+def unread_terms(every: Sequence[Column], elsewhere: set[Path]) -> list[Notice]:
+    """A description is no field, but one that names another kind of option is worth a warning."""
+    if (elsewhere | {column.path for column in every}) & {fields.STYLE, fields.PRODUCT}:
+        return []
+    notices = []
+    for column in every:
+        carried = column.path is None and not column.header.mapped
+        if carried and column.header.stem in _DESCRIPTIONS:
+            for cell in islice(filter(_KIND_OF_OPTION.search, column.different), 1):
+                detail = (
+                    f"The column {quoted(column.name)} says {quoted(cell)}, but the book has no "
+                    "style or product, so its rows were priced as European vanillas."
+                )
+                notices.append(Notice(code="style_assumed", detail=detail))
+    return notices
 
 
 def _unread(column: Column, given: set[Path]) -> str | None:

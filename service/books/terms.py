@@ -65,7 +65,8 @@ _CODES: dict[Path, dict[str, Terms]] = {
         ("none no", {}),
     ),
     MODEL: _table(
-        ("bs bsm gbm blackscholesmerton garmankohlhagen gk lognormal", {MODEL: "black_scholes"})
+        ("bs bsm gbm blackscholesmerton garmankohlhagen gk lognormal", {MODEL: "black_scholes"}),
+        ("black76", {MODEL: "black_scholes", ("model", "underlying"): "futures"}),
     ),
 }
 """What means something only in a column that is known to be that field's."""
@@ -105,7 +106,7 @@ def _read(text: str, path: Path, stem: str) -> Terms | None:
     if stem in _YES_OR_NO and whole in FLAGS:
         return {path: _YES_OR_NO[stem][not FLAGS[whole]]}
     codes = _CODES.get(path, {})
-    if (code := codes.get(spelling if spelling.isalpha() else whole)) is not None:
+    if (code := codes.get(spelling if spelling[:1].isalpha() else whole)) is not None:
         return code
     if path != KNOCK and (word := fields.shape(path).words.get(plain(spelling))):
         return {path: word}

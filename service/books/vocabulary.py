@@ -12,7 +12,7 @@ from service.books.fields import Path
 
 KIND = "type kind class category instrumenttype securitytype sectype optionclass structure"
 """Headers that say nothing until their cells are seen."""
-_OPTION_TYPE = "optiontype opttype optiontyp optntp otype contracttype"
+OPTION_TYPE = "optiontype opttype optiontyp optntp otype contracttype"
 _CONTRACT = (
     "occ occsymbol osi osisymbol optionsymbol contractsymbol optioncode optionticker optionid "
     "localsymbol contractname instrumentname optionname optionroot contract option "
@@ -26,16 +26,16 @@ _WORDS: list[tuple[Path, str, str]] = [
         f.RIGHT,
         "callput putcall callorput putorcall cp pc cpflag pcflag callputflag putcallflag "
         "putcallind putcallindicator iscall isput",
-        f"{_OPTION_TYPE} {KIND} call put flag side cepe strategy payoff position",
+        f"{OPTION_TYPE} {KIND} call put flag side cepe strategy payoff position",
     ),
     (
         f.STYLE,
         "exercise exercisestyle exercisetype exstyle extype exertyp exertype optionstyle ae ea "
         "amereuro euroamer americaneuropean europeanamerican american isamerican european "
         "iseuropean earlyexercise americanflag",
-        f"{_OPTION_TYPE} {KIND} flavor flavour",
+        f"{OPTION_TYPE} {KIND} flavor flavour",
     ),
-    (f.PRODUCT, "payoff payofftype", f"producttype {_OPTION_TYPE} {KIND} instrument"),
+    (f.PRODUCT, "payoff payofftype", f"producttype {OPTION_TYPE} {KIND} instrument"),
     (f.KNOCK, "barriertype barrierkind barrierstyle knocktype", ""),
     (f.MODEL, "modeltype", "pricingmodel modelname"),
     (
@@ -65,7 +65,7 @@ _WORDS: list[tuple[Path, str, str]] = [
         "assetprice activeunderlyingprice underlyingmidprice underlyingcloseprice stocklast "
         "underlyingspotprice underlyingassetprice underlyingstockprice fxspot spotfx",
         "underlyingvalue underlyinglevel indexprice indexlevel baseprice refprice s s0 "
-        "underlying underlier stock stockclose adjustedclose adjclose",
+        "underlying underlier stock stockclose adjustedclose adjclose underlyingbid",
     ),
     (f.FORWARD, "", "forward forwardprice fwd fwdprice futuresprice futureprice futures future f"),
     (
@@ -84,7 +84,7 @@ _WORDS: list[tuple[Path, str, str]] = [
         f.YIELD,
         "divyield divyld dvdyld dvdyield dividendyld dividendrate divrate dvdrate foreignrate "
         "foreigninterestrate foreignriskfreerate rateforeign forrate rfor eqydvdyldind "
-        "convenienceyield",
+        "convenienceyield foreignir foreignyield",
         "dy q dividend dividends div divs dvd yield",
     ),
     (f.BORROW, "borrow borrowrate borrowcost borrowfee stockborrow repo reporate repospread", ""),
@@ -96,6 +96,7 @@ _WORDS: list[tuple[Path, str, str]] = [
         "datadate businessdate reportdate cobdate cob today valuationtime",
         "timestamp datetime date traddt tradedate valuedate",
     ),
+    (f.DAY_COUNT, "", "daycountbasis daycountconvention daycounter daybasis"),
     (f.SYMBOL, "", f"{_CONTRACT} {_NAME} description name"),
     (
         f.UNDERLYING,
@@ -108,7 +109,7 @@ _WORDS: list[tuple[Path, str, str]] = [
         f.QUANTITY,
         "",
         "quantity qty netqty netquantity signedquantity position pos netposition positionsize "
-        "contracts numcontracts numberofcontracts noofcontracts lots units size",
+        "contracts numcontracts numberofcontracts noofcontracts lots units size notional",
     ),
     (
         f.MULTIPLIER,

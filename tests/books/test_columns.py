@@ -44,14 +44,15 @@ def values(content, part, name, **options):
     ],
 )
 def test_the_usual_words_and_units(field, header, cell):
-    assert requests(column(header, cell, drop=[field])) == requests(sheet())
+    for spelling in (header, header.upper(), header.lower()):
+        assert requests(column(spelling, cell, drop=[field])) == requests(sheet())
 
 
 @pytest.mark.parametrize(
     ("header", "american", "european"),
     [
         *((header, "American", "European") for header in ("Type", "ExStyle", "Kind", "Unheard of")),
-        *((header, "A", "E") for header in ("A/E", "Type", "exercise_style")),
+        *((header, "A", "E") for header in ("A/E", "Type", "Exercise Feature")),
         *((header, "Yes", "No") for header in ("American", "Early Exercise")),
         ("is_american", "1.0", "0.0"),
         ("European", "FALSE", "TRUE"),
@@ -73,8 +74,10 @@ def test_borrowing_adds_to_a_yield_and_a_forward_implies_one():
     assert values(both, "model", "dividend_yield") == [pytest.approx(0.03)]
     (paid,) = values(column("Forward", "37"), "model", "dividend_yield")
     assert 36 * math.exp(0.06 - paid) == pytest.approx(37)
-    (request,) = requests(column("Forward", "37", drop=["spot"]))
-    assert (request["model"]["spot"], request["model"]["dividend_yield"]) == (37, 0.06)
+    futures = requests(sheet({"Underlying": "Futures"}))
+    assert futures[0]["model"]["underlying"] == "futures"
+    assert requests(column("Forward", "36", drop=["spot"])) == futures
+    assert requests(sheet({"model": "Black-76"})) == futures
 
 
 @pytest.mark.parametrize(
@@ -83,6 +86,7 @@ def test_borrowing_adds_to_a_yield_and_a_forward_implies_one():
         ("Barrier", "30", "product.direction"),
         ("KO Level", "30", "product.direction"),
         ("Knock-in", "yes", "product.direction"),
+        ("Foreign ccy rate", "0.02", "dividend_yield"),
         ("Dividend", "0.85", "cash"),
         ("Ex-Div Date", "2031-03-01", "model.dividends.0.time"),
         ("Next dividend amount", "0.85", "model.dividends.0.amount"),
@@ -114,6 +118,24 @@ def test_ordinary_columns_are_carried_under_one_warning():
     assert found == requests(sheet())
     assert all(f'"{name}"' in warning["detail"] for name in own)
     assert [each["header"] for each in book.readings if not each["column"]] == list(own)
+
+
+def test_what_the_first_release_carried_changes_no_price():
+    rows = [
+        {"Strategy": "Long Call", "F": "3", "Quantity": "many", "Payment": "12", "Days": "4"},
+        {"Strategy": "Covered Call", "Underlying": "SPX", "Notional": "1e6", "Symbol": "A 1"},
+    ]
+    assert requests(sheet(*rows)) == requests(sheet({}, {}))
+
+
+def test_a_description_that_names_another_kind_of_option_is_said():
+    assert "style_assumed" in codes(read(sheet({"Description": "American put on XYZ"}))[0])
+    assert "style_assumed" not in codes(read(sheet({"Description": "American Express"}))[0])
+
+
+def test_a_second_barrier_is_not_carried():
+    terms = {"Barrier": "30", "Barrier Type": "DO", "Upper Barrier": "50"}
+    assert refusal(sheet(terms))["column"] == "Upper Barrier"
 
 
 def test_two_columns_that_disagree_spoil_the_row():

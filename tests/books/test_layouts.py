@@ -64,7 +64,9 @@ def read_with(name, lacking):
 
 
 def test_every_file_is_tried():
-    assert {path.stem for path in FOLDER.iterdir()} == CHAINS.keys() | POSITIONS.keys()
+    assert {path.stem for path in FOLDER.iterdir()} == CHAINS.keys() | POSITIONS.keys() | {
+        "bhavcopy"
+    }
 
 
 @pytest.mark.parametrize("name", CHAINS)
