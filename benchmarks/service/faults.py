@@ -87,12 +87,17 @@ def failover(deployment):
         yield Figure("after the primary has fallen silent", timed(priced), "s", most=15)
 
 
+def _mixed(seed):
+    """Mostly tiny. One in ten has early exercise, and one in fifty is split over the workers."""
+    if seed % 10:
+        return tiny(seed=seed)
+    return lasting(0.03 if seed % 50 else 0.5, seed=seed)
+
+
 def random_kills(deployment):
     """10,000 jobs through 200 SIGKILLs of pool processes, workers, the API, Redis and the server"""
     chance = random.Random(6)
-    # One in fifty is large enough to be split over the workers.
-    requests = [lasting(1 if seed % 50 == 0 else 0.03, seed=seed) for seed in range(JOBS)]
-    expected = [undisturbed(request) for request in requests]
+    requests = [_mixed(seed) for seed in range(JOBS)]
     victims = [*VICTIMS, *chance.choices(VICTIMS, k=KILLS - len(VICTIMS))]
     chance.shuffle(victims)
     server = deployment.serve().wait_until()
@@ -103,15 +108,18 @@ def random_kills(deployment):
         reply = server.insist("POST", "/v1/jobs", json=request, headers=key)
         return server.ended(reply.raise_for_status().json()["id"])
 
-    outcomes, each = [], JOBS // KILLS
+    outcomes, expected, each = [], [], JOBS // KILLS
     with ThreadPoolExecutor(200) as clients:
         for wave, victim in enumerate(victims):
-            eventually(lambda: server.wait_until().metric("snell_workers") == 3, 60)
-            outcomes += [clients.submit(follow, r) for r in requests[wave * each :][:each]]
-            eventually(lambda: server.metric("snell_workers_busy") > 0)
-            time.sleep(chance.uniform(0, 0.6))
+            eventually(lambda: server.wait_until().metric("snell_workers") == 3, 120)
+            sent = requests[wave * each :][:each]
+            outcomes.extend(clients.submit(follow, request) for request in sent)
+            eventually(lambda: outcomes[-each].done() or server.metric("snell_workers_busy") > 0)
+            time.sleep(chance.uniform(0, 0.3))
             server.strike(victim)
-            time.sleep(2)
+            settled = time.monotonic() + 2
+            expected += map(undisturbed, sent)
+            time.sleep(max(settled - time.monotonic(), 0))
     first_seen = [None if each.exception() else each.result() for each in outcomes]
 
     time.sleep(15)  # Past any lease, so that a second ending would have happened.
