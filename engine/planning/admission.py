@@ -1,6 +1,7 @@
 """The checks that decide whether a request is accepted."""
 
 from engine.greeks.checks import check_greeks
+from engine.mesh.choice import check_mesh
 from engine.risk.horizon import checked_horizon
 from engine.schema.errors import refuse
 from engine.schema.faults import validated
@@ -21,6 +22,7 @@ def parse_request(data: object, limits: Limits = _DEFAULT_LIMITS) -> Request:
     if request.risk:
         checked_horizon(trade, request.risk)
     check_greeks(trade, make_plan(trade))
+    check_mesh(trade)
     return request
 
 

@@ -4,9 +4,14 @@ import sys
 from typing import Any
 
 from engine.greeks.stage import Greeks
+from engine.mesh.choice import uses_mesh
+from engine.mesh.risk import MeshRisk
+from engine.mesh.stage import MeshPricing
 from engine.pricing.stage import Pricing
 from engine.risk.stage import Risk
+from engine.rounds.conditional import Conditional
 from engine.rounds.stage import Stage
+from engine.rounds.state import State
 from engine.schema.limits import Limits
 from engine.schema.request import Request
 from engine.trade.plan import make_plan
@@ -20,9 +25,40 @@ def stages_for(request: Request, budget: float, training_bytes: int) -> list[Sta
     trade = Trade(request, Limits(sys.maxsize, sys.maxsize, training_bytes=training_bytes))
     deadline = _PRICE_SHARE * budget if request.greeks or request.risk else budget
     pricing = Pricing(trade, make_plan(trade), deadline)
-    stages: list[Stage[Any]] = [pricing]
+    after_price: list[Stage[Any]] = []
     if request.risk:
-        stages.append(Risk(pricing))
+        after_price.append(Risk(pricing))
     if request.greeks:
-        stages.append(Greeks(pricing))
+        after_price.append(Greeks(pricing))
+    if not uses_mesh(trade):
+        return [pricing, *after_price]
+    # The mesh finds the Greeks with the price, so only risk must be left time.
+    mesh = MeshPricing(trade, deadline if request.risk else budget)
+    return _mesh_before_paths(mesh, pricing, after_price)
+
+
+def _mesh_before_paths(
+    mesh: MeshPricing, pricing: Pricing, after_price: list[Stage[Any]]
+) -> list[Stage[Any]]:
+    """Paths price the trade only if the mesh hands it over, and are used only if they do better."""
+
+    def paths_win(state: State) -> bool:
+        if not mesh.hands_over(state):
+            return False
+        if not mesh.record(state).confirmed:
+            return True
+        solved, drawn = mesh.estimate(state), pricing.interval(pricing.current(state))
+        overlap = drawn.low <= solved.high and solved.low <= drawn.high
+        return overlap and drawn.half_width < solved.half_width
+
+    def mesh_wins(state: State) -> bool:
+        return not paths_win(state)
+
+    stages: list[Stage[Any]] = [
+        Conditional(mesh, reports=mesh_wins),
+        Conditional(pricing, runs=mesh.hands_over, reports=paths_win),
+        *(Conditional(stage, runs=paths_win, reports=paths_win) for stage in after_price),
+    ]
+    if mesh.trade.request.risk:
+        stages.append(Conditional(MeshRisk(mesh), runs=mesh_wins, reports=mesh_wins))
     return stages

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from engine.methods.strategy import Checkpoint
 from engine.rounds.state import Outcome, Round, State
@@ -30,7 +30,7 @@ class Stage(ABC, Generic[Record]):
     gets. A stage is built from the request alone, in any process; all else is in its record.
     """
 
-    name: ClassVar[str]
+    name: str
     record_type: type[Record]
     """A frozen dataclass, marked with `@record`, that is made with no arguments at the start."""
 

@@ -42,4 +42,9 @@ def warm_up() -> None:
         complete(Request.model_validate({**request, "seed": 0}), math.inf)
     plain = {**request, "product": {"type": "vanilla", **early}, "method": {"preset": "plain"}}
     complete(Request.model_validate({**plain, "seed": 0}), math.inf)
+    for spot in (100, [100, 100]):
+        basket = {"type": "basket", "aggregate": "min", **early}
+        solved = {"model": {**market, "spot": spot}, "product": basket, "method": {"mesh": True}}
+        loose = {"accuracy": {"rel_tolerance": 0.5}, "seed": 0}
+        complete(Request.model_validate({**solved, **loose}), math.inf)
     quadratic_exponential(np.ones(1), np.ones(1), np.zeros(1), 0.0)

@@ -101,7 +101,8 @@ class Run:
             )
         fields: dict[str, Any] = {"phase": self._at_work()[1].task.phase, "fraction": 0.0}
         for stage in self._stages:
-            fields |= stage.progress(self._state)
+            own = stage.progress(self._state)
+            fields |= own | {"fraction": max(fields["fraction"], own.get("fraction", 0.0))}
         return Progress(**fields)
 
 

@@ -88,6 +88,12 @@ class Method(Spec):
         description="With `plain`, what is not given is off: pseudo-random paths, no control, no "
         "importance sampling, Longstaff-Schwartz on polynomials, no dual bound.",
     )
+    mesh: AutoFlag = Field(
+        default="auto",
+        description="Solve by finite differences, and check the result with paths. `auto` does so "
+        "for one or two factors whose paths would have time-step bias or jumps, unless `paths` or "
+        "any other field here is given.",
+    )
     sampler: Literal["auto", "pseudo", "sobol", "halton", "faure", "kakutani", "niederreiter"] = (
         Field(default="auto", description="The source of uniforms; sequences are randomised.")
     )

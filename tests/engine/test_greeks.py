@@ -112,7 +112,7 @@ def test_an_american_near_its_boundary_gets_a_grid_fine_enough_for_its_greeks(sp
 )
 def test_retaking_the_first_step_agrees_with_walking_bumped_paths(product):
     names = ["delta", "gamma", "theta"]
-    scored = price(BLACK_SCHOLES, product, greeks=names)
+    scored = price(BLACK_SCHOLES, product, greeks=names, method={"mesh": False})
     bumped = price(BLACK_SCHOLES, product, greeks=names, method={"greek_estimator": "bump"})
     assert scored.method["greek_estimator"] == "likelihood_ratio"
     for name in names:

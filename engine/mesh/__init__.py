@@ -1,0 +1,1 @@
+"""Finite differences, for a trade whose state has so few coordinates that a mesh can hold it."""

@@ -1,0 +1,165 @@
+"""The price and the Greeks, as one mesh gives them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.codec import record
+from engine.greeks.scenarios import PARAMETERS, entries
+from engine.grids.problem import Problem
+from engine.interfaces.contract import Snapshot
+from engine.mesh import tuning
+from engine.mesh.layout import Layout
+from engine.mesh.solution import Solution
+from engine.mesh.stencils import Differences
+from engine.methods.strategy import Checkpoint
+from engine.schema.errors import RequestError
+
+PRICE = "price"
+
+
+@record
+@dataclass(frozen=True)
+class Figures:
+    """By name: `price`, or a Greek and its asset, as in `delta/0`."""
+
+    values: dict[str, float]
+    doubts: dict[str, float]
+    """Errors that a comparison of meshes may not show."""
+    exercised: bool
+    """Whether exercising now is best."""
+
+
+def natural_move(layout: Layout, name: str, asset: int) -> float:
+    """A typical change of what that Greek moves; for gamma, its square."""
+    life, parameter = layout.contract.maturity, PARAMETERS[name]
+    deviation = max(layout.reach.deviation(asset), 1e-4)
+    if parameter == "spot":
+        move = float(np.exp(layout.dynamics.initial[asset])) * min(deviation, 1.0)
+        return move * move if name == "gamma" else move
+    if parameter == "volatility":
+        return float(deviation / life**0.5)
+    if parameter == "time":
+        return life / 4
+    return min(deviation / life if layout.dynamics.logarithmic else deviation, 1 / life)
+
+
+def solved(
+    layout: Layout, problem: Problem, level: int, checkpoint: Checkpoint, keep_until: float = -1.0
+) -> Solution:
+    """On the mesh of that level."""
+    solution = Solution(layout, problem, level)
+    steps = layout.step_counts(problem.spans, level)
+    solution.solve(steps, layout.grading, keep_until, checkpoint)
+    return solution
+
+
+class _Neighbours:
+    """The present, and the two nodes on each side of it along one axis."""
+
+    def __init__(self, solution: Solution, row: int) -> None:
+        live = solution.mesh.live if row == 0 else slice(None)
+        nodes, quotes = solution.mesh.nodes[row][live], solution.mesh.quotes[row][live]
+        present = solution.problem.dynamics.initial[row]
+        centre = int(abs(nodes - present).argmin())
+        around = slice(max(centre - 2, 0), centre + 3)
+        self.row, self.centre, self.quotes = row, centre - around.start, quotes[around]
+        self.offsets = nodes[around] - nodes[centre]
+
+    def snapshot(self, problem: Problem) -> Snapshot:
+        now = problem.opening(len(self.offsets))
+        now.state[self.row] += self.offsets
+        return now
+
+    def values(self, solution: Solution) -> Array:
+        now = self.snapshot(solution.problem)
+        waiting, holder = solution.continuation(0, now), solution.contract.holder(now)
+        return waiting if holder is None else np.maximum(waiting, holder)
+
+    def derivative(self, values: Array, order: int) -> Array:
+        """At each; the outer two repeat their neighbours'."""
+        differences = Differences(self.quotes)
+        weights = (differences.first if order == 1 else differences.second)[:, 1:-1]
+        inner = weights[0] * values[:-2] + weights[1] * values[1:-1] + weights[2] * values[2:]
+        return np.pad(inner, 1, mode="edge")
+
+
+def present_value(solution: Solution) -> float:
+    """The price on that mesh."""
+    near = _Neighbours(solution, 0)
+    return float(near.values(solution)[near.centre])
+
+
+def _theta(solution: Solution, near: _Neighbours) -> Array:
+    """The slope at the present of a parabola through the mesh's first three times."""
+    first, values = min(solution.slices), []
+    opening, contract = solution.slices[first], solution.contract
+    for each in solution.first_slices:
+        solution.slices[first], solution.contract = each, contract.aged(each.time)
+        values.append(near.values(solution))
+    solution.slices[first], solution.contract = opening, contract
+    _, soon, later = (each.time for each in solution.first_slices)
+    slopes = (values[1] - values[0]) / soon, (values[2] - values[0]) / later
+    return np.asarray((later * slopes[0] - soon * slopes[1]) / (later - soon))
+
+
+def _bumped(layout: Layout, problem: Problem, name: str, asset: int) -> tuple[Problem, float]:
+    """The market with that Greek's parameter moved a little, upwards if that is a valid one."""
+    trade, size = layout.trade, tuning.BUMP * natural_move(layout, name, asset)
+    parameter = PARAMETERS[name]
+    assert parameter != "time"
+    try:
+        dynamics, contract = trade.under(trade.request.model.bumped(parameter, asset, size))
+    except RequestError:
+        size = -size
+        dynamics, contract = trade.under(trade.request.model.bumped(parameter, asset, size))
+    return Problem(dynamics, contract, problem.dates), size
+
+
+def figures(layout: Layout, level: int, checkpoint: Checkpoint) -> Figures:
+    """Those that the request asks for."""
+    trade, problem = layout.trade, layout.skeleton(layout.times)
+    solution = solved(layout, problem, level, checkpoint)
+    neighbours = [_Neighbours(solution, row) for row in range(layout.dynamics.assets)]
+    first, prices = neighbours[0], [near.values(solution) for near in neighbours]
+    found = {PRICE: (first, prices[0])}
+    doubts: dict[str, float] = {}
+    for name in dict.fromkeys(trade.request.greeks):
+        for asset in range(entries(trade, name)):
+            key, near = f"{name}/{asset}", neighbours[asset]
+            if PARAMETERS[name] == "spot":
+                found[key] = near, near.derivative(prices[asset], 1 + (name == "gamma"))
+            elif name == "theta":
+                found[key] = first, _theta(solution, first)
+            else:
+                bumped, size = _bumped(layout, problem, name, asset)
+                slope = (first.values(solved(layout, bumped, level, checkpoint)) - prices[0]) / size
+                found[key] = first, slope
+                flat = tuning.BUMP**2 * abs(prices[0][first.centre] / size)
+                doubts[key] = tuning.BUMP_ERROR * abs(slope[first.centre]) + flat
+
+    stops = [_stops(solution, near, price) for near, price in zip(neighbours, prices, strict=True)]
+    exercised = bool(stops[0][first.centre])
+    if any(each.any() and not each.all() for each in stops):
+        # The boundary may lie on either side of the present, on this mesh and coarser ones alike.
+        for key, (near, values) in found.items():
+            if key == PRICE:  # it meets the exercise value smoothly, so the premium is what differs
+                values = exercised * (values - _exercise_values(solution, near)) / 4
+            doubts[key] = doubts.get(key, 0.0) + float(np.ptp(values)) / 2
+    here = {key: float(each[near.centre]) for key, (near, each) in found.items()}
+    return Figures(here, doubts, exercised)
+
+
+def _exercise_values(solution: Solution, near: _Neighbours) -> Array:
+    """Of exercise now, whether it is open at any time or today is one of its dates."""
+    now = near.snapshot(solution.problem)
+    holder = solution.contract.holder(now)
+    return np.full(len(near.offsets), solution.contract.floor) if holder is None else holder
+
+
+def _stops(solution: Solution, near: _Neighbours, prices: Array) -> Array:
+    """One where exercising now is best."""
+    contract, paid = solution.contract, _exercise_values(solution, near)
+    best = (prices - paid <= tuning.ROUNDING * abs(paid)) & (paid > contract.floor)
+    return np.asarray(best, dtype=float)

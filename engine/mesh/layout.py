@@ -1,0 +1,228 @@
+"""Where the meshes of one trade put their nodes and their time steps."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.grids.dates import dates_of, scheduled_times
+from engine.grids.problem import Problem
+from engine.interfaces.dynamics import Span
+from engine.mesh import tuning
+from engine.mesh.axis import Axis, Focus
+from engine.mesh.generator import coefficients, jump_law
+from engine.mesh.reach import reach
+from engine.trade.trade import Trade
+
+_JUST_BEYOND = 1e-7
+_LEAST_SPREAD = 1e-3  # of a coordinate that is not a log spot: its axis is never narrower
+
+
+class Mesh(NamedTuple):
+    """The nodes of one level. The first axis is the state's first row."""
+
+    nodes: list[Array]
+    quotes: list[Array]
+    """The same, with log spots as spots. Stencils and interpolation are exact on lines in these."""
+    live: slice
+    """The nodes of the first axis up to a level at which the contract ends."""
+
+
+def _distinct(levels: Iterable[float]) -> list[float]:
+    """In order. Of two that nearly meet, the one listed first stays."""
+    kept: list[float] = []
+    for level in levels:
+        if all(abs(level - other) > tuning.SAME_ANCHOR for other in kept):
+            kept.append(level)
+    return sorted(kept)
+
+
+class Layout:
+    """Bumped markets share it, so that the mesh's errors cancel in their differences."""
+
+    def __init__(self, trade: Trade) -> None:
+        self.trade, self.dynamics, self.contract = trade, trade.dynamics, trade.contract
+        self.rows = len(self.dynamics.initial)
+        self.jumps = jump_law(self.dynamics)
+        self.reach = reach(self.dynamics, self.contract, self.jumps)
+        self.times = self.times_with(())
+        self.levels = self._levels()
+        """Those of the first row at which the value bends or jumps."""
+        self._end: float | None = None  # a watched level at which the axis stops
+        if self.dynamics.assets > 1:
+            self.axes = self._asset_axes()
+        else:
+            self.axes = [self._first_axis(), *map(self._hidden_axis, range(1, self.rows))]
+
+    def times_with(self, extra: Sequence[float]) -> list[float]:
+        """Every time at which something happens or a coefficient changes."""
+        times = scheduled_times(self.dynamics, self.contract, extra)
+        changes = (time for time in self.dynamics.breaks if 0 < time < times[-1])
+        return sorted({*times, *changes})
+
+    def skeleton(self, times: list[float]) -> Problem:
+        """The trade with one step up to each of `times`."""
+        dates = dates_of(times, [1] * len(times), self.trade.stepping.split_dates)
+        return Problem(self.dynamics, self.contract, dates)
+
+    def step_counts(self, spans: Sequence[Span], level: int) -> list[int]:
+        """The steps in each span.
+
+        A date may leave a kink, which spreads as the root of time. The first span has two steps at
+        least, for theta.
+        """
+        life, intensity = self.contract.maturity, self.jumps.intensity if self.jumps else 0.0
+        # Two assets may be exercised on the line where they tie alone. Steps resolve that only if
+        # they shrink as the square of the cells.
+        doublings = 2 * level if self.dynamics.assets > 1 and self.contract.anytime else level
+        counts = []
+        for span in spans:
+            by_kinks = tuning.STEPS[self.rows] * math.sqrt(span.length / life)
+            by_jumps = intensity * span.length / tuning.JUMPS_A_STEP
+            count = math.ceil(max(by_kinks, by_jumps, 1 + (span.start == 0)) - 1e-9)
+            counts.append(count << doublings if span.length else 0)
+        return counts
+
+    @property
+    def grading(self) -> float:
+        """How much shorter steps are just before a date."""
+        if self.contract.anytime or self.contract.watch:
+            return tuning.SINGULAR_GRADING[self.rows]
+        return tuning.GRADING[self.rows]
+
+    def is_log(self, row: int) -> bool:
+        """Whether that row is a log spot."""
+        return self.dynamics.logarithmic and row < self.dynamics.assets
+
+    def mesh(self, level: int) -> Mesh:
+        """The nodes, with each cell of the coarsest halved `level` times."""
+        nodes, live = [axis.nodes(level) for axis in self.axes], slice(None)
+        if self._end is not None and self.contract.watch:
+            # Jumps land beyond the level, and what they pay may differ from a touch.
+            sign = self.contract.watch.sign
+            nodes[0] = np.sort([*nodes[0], self._end + sign * _JUST_BEYOND, self._end + sign])
+            live = slice(None, -2) if sign > 0 else slice(2, None)
+        quotes = [np.exp(each) if self.is_log(row) else each for row, each in enumerate(nodes)]
+        return Mesh(nodes, quotes, live)
+
+    def _levels(self) -> list[float]:
+        contract = self.contract
+        if self.dynamics.assets > 1:
+            return []
+        levels = [*([contract.watch.level] if contract.watch else []), *contract.landmarks]
+        low, high = self.reach.low[0], self.reach.high[0]
+        margin = tuning.LANDMARK_MARGIN * (high - low)
+        least = 0.0 if self._stops_at_zero(0) else low - margin
+        return [level for level in levels if least < level < high + margin]
+
+    def before_dividends(self) -> list[float]:
+        """The levels that a dividend takes onto a jump in the value, where it jumps too."""
+        contract, dynamics = self.contract, self.dynamics
+        if contract.continuous and not contract.watch:
+            return []
+        dated = {*contract.times, contract.maturity}
+        found: list[float] = []
+        for time in dynamics.jumps:
+            if time <= contract.maturity and (time in dated or contract.watch) and self.levels:
+                states = np.repeat(dynamics.initial[:, None], 2, axis=1)
+                states[0] = max(dynamics.initial[0], *self.levels) + np.array([1.0, 2.0])
+                rest = np.zeros((len(dynamics.factor_variances), 2))
+                after = np.exp(dynamics.step(states, Span(time, time, True), rest).state[0])
+                slope = np.diff(np.exp(states[0]))[0] / np.diff(after)[0]
+                before = math.exp(states[0, 0]) + slope * (np.exp(self.levels) - after[0])
+                found += np.log(before).tolist()
+        return found
+
+    def _stops_at_zero(self, row: int) -> bool:
+        """Whether the row is like a variance: it comes near zero, where its noise vanishes."""
+        low, high = self.reach.low[row], self.reach.high[row]
+        if self.is_log(row) or not 0 <= low < high / 2:
+            return False
+        states = np.repeat(self.dynamics.initial[:, None], 2, axis=1)
+        states[row] = 0.0, high
+        at_zero, above = coefficients(self.dynamics, 0.0, states).variance[row]
+        return bool(at_zero < 1e-6 * above)
+
+    def _extent(self, row: int, levels: Sequence[float]) -> tuple[float, float]:
+        low, high = float(self.reach.low[row]), float(self.reach.high[row])
+        least = 1e-6 if self.is_log(row) else _LEAST_SPREAD
+        room = max(tuning.LANDMARK_MARGIN * (high - low), least)
+        inside = [self.dynamics.initial[row], *levels]
+        return min(low, min(inside) - room), max(high, max(inside) + room)
+
+    def _spread(self, row: int) -> float:
+        """A row's deviation; or if it has almost none, a share of how far it moves otherwise."""
+        low, high = self._extent(row, ())
+        deviation = self.reach.deviation(row)
+        if not self.is_log(row):  # mean reversion may keep it within less
+            deviation = min(deviation, (high - low) / tuning.REACH[self.rows])
+        return max(deviation, tuning.FINEST_FOCUS * (high - low))
+
+    def _first_axis(self) -> Axis:
+        contract, now = self.contract, float(self.dynamics.initial[0])
+        low, high = self._extent(0, self.levels)
+        watch = contract.watch
+        if watch and not contract.memory and watch.level in self.levels:
+            self._end = watch.level
+            low, high = (low, watch.level) if watch.sign > 0 else (watch.level, high)
+        levels = [level for level in self.levels if low <= level <= high]
+        marks = [level for level in self.before_dividends() if low < level < high]
+        if self._stops_at_zero(0):
+            return self._rooted_axis(0, [*levels, *marks], high, tuning.CELL[self.rows])
+        at_present, at_levels = self._widths()
+        foci = [Focus(now, at_present), *(Focus(level, at_levels) for level in levels)]
+        foci.append(Focus(float(np.clip(self.reach.last[0], low, high)), self._spread(0)))
+        anchors = _distinct([low, high, *levels, now, *marks])
+        return Axis(anchors, foci, tuning.CELL[self.rows])
+
+    def _widths(self) -> tuple[float, float]:
+        """Of the narrowest features near the present, and near the levels."""
+        contract, spread = self.contract, self._spread(0)
+        at_present = at_levels = tuning.FOCUS[self.rows] * spread
+        soon = next(time for time in self.times if time > 0)
+        at_present = min(at_present, self.reach.deviation(0, soon))
+        if not contract.continuous:  # each date leaves a jump, which spreads until the next
+            at_levels = min(at_levels, spread / math.sqrt(len(contract.times) + 1))
+        if contract.anytime or contract.watch:  # against a drift, value stays in a thin layer
+            drift = abs(self.reach.last[0] - self.dynamics.initial[0]) + 1e-300
+            layer = spread * spread / (2 * drift)
+            at_present, at_levels = min(at_present, layer), min(at_levels, layer)
+        if contract.watch:  # a payoff that the level cuts off falls ever more steeply to it
+            at_levels = min(at_levels, tuning.WATCH_FOCUS[self.rows] * spread)
+        finest = tuning.FINEST_FOCUS * spread
+        return max(at_present, finest), max(at_levels, finest)
+
+    def _rooted_axis(self, row: int, levels: Sequence[float], high: float, cell: float) -> Axis:
+        now, last = float(self.dynamics.initial[row]), max(float(self.reach.last[row]), 0.0)
+        typical = math.sqrt(max(now, last))
+        width = (
+            tuning.HIDDEN_FOCUS * min(typical, self._spread(row) / typical)
+            if typical
+            else high**0.5
+        )
+        foci = [Focus(math.sqrt(level), width) for level in (now, last, *levels)]
+        return Axis(_distinct([0.0, high, *levels, now]), foci, cell, rooted=True)
+
+    def _hidden_axis(self, row: int) -> Axis:
+        low, high = self._extent(row, ())
+        if self._stops_at_zero(row):
+            return self._rooted_axis(row, (), high, tuning.HIDDEN_CELL)
+        now, last = float(self.dynamics.initial[row]), float(self.reach.last[row])
+        width = max(self._spread(row), abs(last - now), (high - low) / (4 * tuning.REACH[2]))
+        return Axis(_distinct([low, high, now]), [Focus(now, width)], tuning.HIDDEN_CELL)
+
+    def _asset_axes(self) -> list[Axis]:
+        """Assets that can meet share their nodes, so that a bend where they tie lies on them."""
+        now = self.dynamics.initial.tolist()
+        extents = [self._extent(row, ()) for row in range(2)]
+        foci = [Focus(now[row], self._spread(row)) for row in range(2)]
+        (low, high), (other_low, other_high) = extents
+        if max(low, other_low) < min(high, other_high):
+            ends = [min(low, other_low), max(high, other_high)]
+            return [Axis(_distinct([*ends, *now]), foci, tuning.CELL[2])] * 2
+        return [
+            Axis(_distinct([*extents[row], now[row]]), [foci[row]], tuning.CELL[2])
+            for row in range(2)
+        ]

@@ -1,0 +1,145 @@
+"""Value at risk and expected shortfall, with the position revalued on three meshes.
+
+The scenarios' steps shrink with the cells, so one comparison shows the bias of both.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from engine.arrays import Array
+from engine.codec import record
+from engine.grids.coupled import CoupledGrids
+from engine.mesh import tuning
+from engine.mesh.convergence import extrapolate
+from engine.mesh.figures import present_value, solved
+from engine.mesh.stage import MeshPricing
+from engine.mesh.strategy import strategy_of
+from engine.methods.strategy import Checkpoint
+from engine.pricing.costs import block_paths
+from engine.pricing.source import RISK
+from engine.risk.horizon import checked_horizon, steps_until
+from engine.risk.wealth import RealWorld, tail_measures, wealth
+from engine.rounds.stage import Elapsed, Stage
+from engine.rounds.state import Outcome, Round, State, Task
+from engine.sampling.construction import coarsen
+from engine.sampling.sampler import Design, Sampler
+from engine.schema.result import Estimate, RiskMeasures
+from engine.trade.plan import AUTO_DIMENSIONS
+
+
+@record
+@dataclass(frozen=True)
+class MeshRiskRecord:
+    """As (meshes, replicates, measures), coarsest first."""
+
+    measures: Array | None = None
+
+
+@record
+@dataclass(frozen=True)
+class Revaluing(Task):
+    """Revalue every scenario on one of the three meshes that end with `level`."""
+
+    level: int
+
+    @property
+    def stage(self) -> str:
+        return MeshRisk.name
+
+
+class MeshRisk(Stage[MeshRiskRecord]):
+    """One round, once the price is settled."""
+
+    name = "mesh risk"
+    record_type = MeshRiskRecord
+
+    def __init__(self, mesh: MeshPricing) -> None:
+        self._mesh, self._trade = mesh, mesh.trade
+        assert mesh.trade.request.risk is not None
+        self._risk = mesh.trade.request.risk
+        self._horizon = checked_horizon(self._trade, self._risk)
+        wanted = max(tuning.TAIL_SCENARIOS / (1 - self._risk.level), tuning.FEWEST_SCENARIOS)
+        self._scenarios = 1 << math.ceil(math.log2(wanted))
+
+    def _times(self) -> list[float]:
+        paid = {time for flows in self._trade.contract.deferred.values() for time, _ in flows}
+        before = [time for time in paid if time < self._horizon]
+        return self._mesh.layout.times_with([self._horizon, *before])
+
+    def _grids(self) -> CoupledGrids:
+        """Those of the scenarios. Past the horizon only their first step is looked at."""
+        dynamics, times = self._trade.dynamics, self._times()
+        exact = dynamics.exact and not self._trade.contract.watch
+        wanted = np.clip(dynamics.steps_a_year() * self._horizon, *tuning.RISK_STEPS)
+        counts = [
+            math.ceil(
+                (b - a) * (wanted / self._horizon if b <= self._horizon else tuning.RISK_STEPS[0])
+            )
+            for a, b in pairwise([0.0, *times])
+        ]
+        counts = [1 if exact else max(count, 1) for count in counts]
+        splits = (1, 1, 1) if exact else (4, 2, 1)
+        return CoupledGrids([self._trade.stepping.problem(times, counts, n) for n in splits], 0, 1)
+
+    def next(self, state: State, elapsed: Elapsed) -> tuple[State, Round | None]:
+        if self.record(state).measures is not None:
+            return state, None
+        costs, level = self._mesh.costs, len(self._mesh.record(state).figures) - 1
+        dates = sum(time <= self._horizon for time in self._times())
+        while level >= tuning.FIRST_LEVELS and (
+            costs.solution(level) > (state.budget - state.spent) / 3
+            or dates * costs.nodes(level) > tuning.MOST_KEPT_VALUES
+        ):
+            level -= 1
+        steps = 2 * steps_until(self._grids().finest, self._horizon) + 3
+        paths = 1e-9 * tuning.SCENARIO_NS * steps * self._scenarios * tuning.RISK_REPLICATES
+        work = paths + sum(costs.solution(level - i) for i in range(3))
+        return state, Round(Revaluing(level), work, optional=False, points=3)
+
+    def execute(self, state: State, round: Round, index: int, checkpoint: Checkpoint) -> Outcome:
+        assert isinstance(round.task, Revaluing)
+        layout, grids, coarser = self._mesh.layout, self._grids(), 2 - index
+        skeleton, level = layout.skeleton(self._times()), round.task.level - coarser
+        solution = solved(layout, skeleton, level, checkpoint, keep_until=self._horizon)
+        world, today = RealWorld(grids.problems[coarser], self._risk.drift), present_value(solution)
+        strategy = strategy_of(solution, world, martingale=False)
+        starts = grids.starts[coarser][: steps_until(world, self._horizon)]
+        lengths = grids.finest.lengths[: steps_until(grids.finest, self._horizon)]
+        dimensions = len(lengths) * world.factors
+        design = Design("sobol", "bridge") if dimensions <= AUTO_DIMENSIONS else Design()
+        sampler, size = Sampler(design, lengths, world.factor_variances), block_paths(dimensions)
+        measures = []
+        for replicate in range(tuning.RISK_REPLICATES):
+            stream, values = (self._trade.seed, RISK, replicate), []
+            for first in range(0, self._scenarios, size):
+                checkpoint()
+                draws = sampler.batch(stream, first, min(size, self._scenarios - first))
+                values.append(wealth(world, strategy, coarsen(draws, starts)))
+            losses = self._risk.quantity * (today - np.concatenate(values))
+            measures.append(tail_measures(losses, self._risk.level))
+        return np.array(measures)
+
+    def absorb(self, state: State, round: Round, outcomes: Sequence[Outcome | None]) -> State:
+        return self.store(state, MeshRiskRecord(np.array(outcomes)))
+
+    def report(self, state: State) -> dict[str, Any]:
+        measures = self.record(state).measures
+        assert measures is not None
+        quantile, shortfall = (_estimate(measures[:, :, i]) for i in range(2))
+        return {"risk": RiskMeasures(value_at_risk=quantile, expected_shortfall=shortfall)}
+
+
+def _estimate(measure: Array) -> Estimate:
+    """From (meshes, replicates). The error is such that two of it make a 95% interval."""
+    limit = extrapolate(measure.mean(axis=1).tolist())
+    each = [extrapolate(column).value for column in measure.T.tolist()]
+    student = special.stdtrit(len(each) - 1, 0.975) / special.ndtri(0.975)
+    noise = student * np.std(each, ddof=1) / math.sqrt(len(each))
+    rounding = tuning.ROUNDING * abs(limit.value)
+    return Estimate(value=limit.value, std_error=math.hypot(noise, limit.allowance / 2, rounding))

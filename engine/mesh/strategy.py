@@ -1,0 +1,81 @@
+"""A mesh's solution as a martingale and a policy, for paths to follow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.grids.problem import Problem, Step
+from engine.interfaces.contract import Snapshot
+from engine.mesh import tuning
+from engine.mesh.solution import Solution
+from engine.methods.strategy import Increment, Rule, Strategy
+
+
+@dataclass(frozen=True)
+class _OnDate:
+    """The solution on its date k."""
+
+    solution: Solution
+    k: int
+
+    def _less_premium(self, values: Array) -> Array:
+        """Where an American is exercised, waiting is worth just as much; exercise must win."""
+        return values - tuning.EXERCISE_PREMIUM * self.solution.contract.size
+
+    def continuation(self, step: Step) -> Array:
+        return self._less_premium(self.solution.continuation(self.k, step.now))
+
+    def evaluate(self, step: Step) -> tuple[Array, Array]:
+        """A delta and gamma hedge in each factor, from the values one deviation to either side."""
+        now, move = step.now, step.move
+        rows, paths = now.state.shape
+        states = np.tile(now.state, 2 * rows + 1).reshape(rows, -1, paths)
+        for row in range(rows):
+            sd = move.sd[row] if move.diffusion is None else move.diffusion
+            states[row, 2 * row + 1] += sd
+            states[row, 2 * row + 2] -= sd
+        around = Snapshot(now.date, states.reshape(rows, -1), np.tile(now.memory, 2 * rows + 1))
+        values = self.solution.continuation(self.k, around).reshape(-1, paths)
+        here, up, down, z = values[0], values[1::2], values[2::2], move.normal
+        gain = ((up - down) * z + (up + down - 2 * here) * (z * z - 1)).sum(axis=0) / 2
+        return self._less_premium(here), gain * (move.discount / move.bond)
+
+
+def strategy_of(solution: Solution, problem: Problem, martingale: bool) -> Strategy:
+    """For the dates that `problem` shares with the solution."""
+    places = {date: k for k, date in enumerate(solution.problem.dates)}
+    shared = [_OnDate(solution, places[d]) if d in places else None for d in problem.dates[:-1]]
+    increments: list[Increment | None] = [*shared] if martingale else [None] * len(shared)
+    rules: list[Rule | None] = [None] * len(shared) if martingale else [*shared]
+    return Strategy(increments, rules)
+
+
+def exercise_level(solution: Solution, k: int) -> float | None:
+    """Where on a single axis exercise begins on date k, nearest to the present."""
+    contract, nodes = solution.contract, solution.mesh.nodes[0][solution.mesh.live]
+    now = Snapshot(solution.problem.dates[k], nodes[None], np.empty((0, len(nodes))))
+    waiting, holder, issuer = (
+        solution.continuation(k, now),
+        contract.holder(now),
+        contract.issuer(now),
+    )
+    premium = np.full(len(nodes), np.inf)
+    if holder is not None:
+        premium = np.where(holder > contract.floor, waiting - holder, abs(waiting) + contract.size)
+    if issuer is not None:
+        premium = np.minimum(premium, issuer - waiting)
+    stops = premium <= tuning.EXERCISE_PREMIUM * contract.size
+    edges = np.flatnonzero(stops[2:-1] != stops[1:-2]) + 1
+    if not len(edges):
+        return None
+    i = int(edges[abs(nodes[edges] - solution.problem.dynamics.initial[0]).argmin()])
+    stopped, held = (i, i + 1) if stops[i] else (i + 1, i)
+    further = 2 * held - stopped
+    if contract.anytime and premium[further] > premium[held]:
+        # The premium grows as the square of the distance from an American's boundary.
+        near, far = np.sqrt(premium[[held, further]])
+        share = min(near / (far - near), 1.5)
+    else:
+        share = premium[held] / (premium[held] - premium[stopped])
+    return float(nodes[held] + share * (nodes[stopped] - nodes[held]))
