@@ -12,7 +12,7 @@ from engine.methods.walk import Payout
 
 def has_density(problem: Problem) -> bool:
     """Whether every step of some length is Gaussian, with a covariance of full rank."""
-    if not problem.dynamics.gaussian or problem.certain:
+    if not problem.dynamics.gaussian or problem.certain or problem.smoothed:
         return False
     _, sds, loadings = problem.outline
     full_rank = np.linalg.matrix_rank(loadings, tol=1e-4) == len(loadings)

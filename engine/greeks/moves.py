@@ -86,6 +86,9 @@ class Moves:
             max(to_boundary, tuning.LEAST_MOVE),
             max(trained, tuning.LEAST_EXPLORED_MOVE),
         ]
+        volatility = self._deviation(asset) / math.sqrt(problem.contract.maturity or 1.0)
+        to_jump = tuning.JUMP_REACH * problem.contract.smooth_within(volatility)
+        limits.append(max(to_jump, tuning.LEAST_MOVE))
         if watch:
             distance = abs(watch.level - watch.coordinate.of(problem.opening(1).state)[0])
             limits.append(distance / (tuning.BARRIER_CLEARANCE * tuning.WIDEST))

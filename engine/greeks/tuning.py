@@ -20,6 +20,8 @@ CALM_ASSET_SHARE = 0.3
 """Of the wildest asset's move: a calm asset's bends are smoothed by the others."""
 BOUNDARY_CLEARANCE, BARRIER_CLEARANCE = 3.0, 2.5
 """In widest bumps. A formula uses a bump and its double, and both must stay short of the bend."""
+JUMP_REACH = 1.5
+"""Times the move that takes a spot to a trigger, or that blurs it by the time it is due."""
 EXPLORED_REACH, LEAST_EXPLORED_MOVE = 2.0, 1e-3
 """In deviations of the training paths, beyond which a policy is unknown; and a floor on that."""
 LEAST_EXPLORED = 1e-4

@@ -10,9 +10,11 @@ import numpy as np
 
 from engine.arrays import Amount, Array, Mask
 from engine.grids.memo import Memo
+from engine.grids.survival import survive
 from engine.grids.tuning import STEEPEST_DRIFT
-from engine.interfaces.contract import Contract, Date, Snapshot
+from engine.interfaces.contract import Contract, Date, Event, Snapshot
 from engine.interfaces.dynamics import Dynamics, Move, Span
+from engine.interfaces.triggers import Triggered
 
 _LEAST_CHANCE = -600.0  # the log of a chance of touching, below which it is taken for none
 _TOUCH_DRAW_VARIANCE = 0.01  # so that a sequence serves the model's own draws first
@@ -83,6 +85,8 @@ class Problem(Memo):
         if sampled:
             self.factor_variances.append(_TOUCH_DRAW_VARIANCE)
         self.factors = len(self.factor_variances)
+        self.smoothed = contract.rising is not None
+        """Whether a step goes on from a state in which the contract lives: see `survival.py`."""
         self.fitted_in: Problem | None = None
         """If the market is a bumped one, the same grid in the market of the fit."""
 
@@ -154,14 +158,21 @@ class Problem(Memo):
         then = Snapshot(self.dates[index + 1], move.state, now.memory)
         if contract.watch and not self.dynamics.continuous:
             then.jumped = _jumped(move)
-        event = contract.arrive(then, self._touched(now, move, draws) if contract.watch else 0.0)
-        then.memory, cash, survival = event
+        then.memory, cash, survival = self._arrive(now, then, move, draws)
         if self.touch_drift > STEEPEST_DRIFT:
             cash = cash / move.bond ** self._overshoot(now, move)
         if not contract.discounted:
             cash, survival = cash / move.discount, survival / move.discount
         holder, issuer = (contract.holder(now), contract.issuer(now)) if index else (None, None)
         return Step(self, index, now, then, move, cash, survival, holder, issuer)
+
+    def _arrive(self, now: Snapshot, then: Snapshot, move: Move, draws: Array) -> Event:
+        contract = self.contract
+        if self.smoothed and then.date.time > now.date.time:
+            assert isinstance(contract, Triggered)
+            if triggers := contract.triggers(then.date, now.memory):
+                return survive(contract, triggers, move, then)
+        return contract.arrive(then, self._touched(now, move, draws) if contract.watch else 0.0)
 
     @cached_property
     def touch_drift(self) -> float:

@@ -24,3 +24,5 @@ STEEPEST_DRIFT = 10.0
 """In deviations: a path that drifts further than this is nearly straight."""
 RARE_JUMPS = 0.25
 """The mean count in a contract's life below which a first estimate would see too few."""
+LEAST_RISE = 0.05
+"""The least correlation of each asset with their common shock, for triggers to be smoothed."""

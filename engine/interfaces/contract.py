@@ -1,5 +1,6 @@
 """What every product offers: dates, path state, cash flows and exercise values."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
@@ -104,6 +105,12 @@ class Contract(ABC):
     """Where a value stands for later payments: their times and proportions, by its kind (`cash`,
     `holder` or `issuer`) and its time."""
 
+    credit_spread: float = 0.0
+    """Each value comes multiplied by exp(-spread x its time), which risk takes back out."""
+    rising: Array | None = None
+    """Set where triggers are smoothed by one-step survival: the shock with which all assets rise,
+    as weights on their own."""
+
     linear_strike: float = 0.0
     """What a call less a put takes off `linear_part`."""
 
@@ -134,16 +141,20 @@ class Contract(ABC):
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         """What to regress on for the step from `now` to `then`."""
 
-    def count(self, now: Snapshot, survival: Amount) -> Sequence[Amount]:
-        """What arriving at `now` adds to each of `statistics`, for a contract that was alive.
+    def count(self, now: Snapshot, survival: Amount) -> Mapping[str, Amount]:
+        """What arriving at `now` adds to any of `statistics`, for a contract that was alive.
 
         `now` has the date's own memory, and `survival` is the share that lives past it.
         """
-        return ()
+        return {}
 
     def additions(self, price: float, means: Mapping[str, float]) -> Mapping[str, object]:
         """The fields that this product adds to the result, given the means of its statistics."""
         return {}
+
+    def smooth_within(self, volatility: float) -> float:
+        """How far a log spot can move today before a jump that is soon due shows in the value."""
+        return math.inf
 
     def aged(self, years: float) -> Self:
         """For theta: what falls due now is decided `years` later, and paid on the same dates."""

@@ -5,8 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Amount, Array
 from engine.interfaces.dynamics import Move
+
+FURTHEST_CROSSING = 30.0
+"""In deviations: a level that is further off is as good as never, or always, reached."""
+_NEWTON_STEPS = 60
+_NEWTON_CHANGE = 1e-6  # the error that is left is about its square
 
 
 class Coordinate(ABC):
@@ -26,6 +31,21 @@ class Coordinate(ABC):
     def shock(self, state: Array, move: Move) -> tuple[Array, Array]:
         """Its deviation over the step from `state`, and the standard normal that moves it."""
         return move.along(self.gradient(state))
+
+    def crossing(self, state: Array, slopes: Array, level: Amount) -> Array:
+        """The z at which it has that level, when the assets' rows gain z times positive `slopes`.
+
+        Newton's method finds it for a coordinate that rises with them, and is convex or concave.
+        """
+        rows, z = state[: len(slopes)], np.zeros(state.shape[1])
+        for _ in range(_NEWTON_STEPS):
+            moved = rows + slopes * z
+            rise = (self.gradient(moved) * slopes).sum(axis=0)
+            step = (level - self.of(moved)) / np.maximum(rise, 1e-100)
+            z, last = np.clip(z + step, -FURTHEST_CROSSING, FURTHEST_CROSSING), z
+            if abs(z - last).max() < _NEWTON_CHANGE:
+                break
+        return z
 
 
 class FirstRow(Coordinate):
@@ -76,3 +96,28 @@ class Leader(Coordinate):
         logs = self._performances(state)
         leader = logs.argmax(axis=0) if self.highest else logs.argmin(axis=0)
         return np.asarray(np.arange(len(state))[:, None] == leader, dtype=float)
+
+    def crossing(self, state: Array, slopes: Array, level: Amount) -> Array:
+        each = level - self._performances(state)
+        each /= slopes
+        return np.asarray(each.min(axis=0) if self.highest else each.max(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class LogMean(Coordinate):
+    """The log of the mean of the spots, each over a reference level of its own."""
+
+    references: Array  # their logs, one an asset
+    linear = False
+
+    def _ratios(self, state: Array) -> Array:
+        logs = state[: len(self.references)] - self.references[:, None]
+        return np.asarray(np.exp(np.clip(logs, -600.0, 600.0)))
+
+    def of(self, state: Array) -> Array:
+        return np.asarray(np.log(self._ratios(state).mean(axis=0)))
+
+    def gradient(self, state: Array) -> Array:
+        ratios, shares = self._ratios(state), np.zeros(state.shape)
+        np.divide(ratios, ratios.sum(axis=0), out=shares[: len(ratios)])
+        return shares

@@ -137,9 +137,7 @@ class Valuation:
         source = self.source
         independent = source.design == Design() and source.copies == 1 and not source.stretches
         coupled = trade.stepped and not (fit_shows_bias(self.grids, fit))
-        self._bare = independent and not (
-            coupled or fit.controls or fit.drift or trade.contract.statistics
-        )
+        self._bare = independent and not (coupled or fit.controls or fit.drift)
         if self._bare:
             self.source.block_points = max(self.source.block_points, BLOCK_PATHS)
 
@@ -158,8 +156,10 @@ class Valuation:
         problem, strategy = self.grids.finest, self.fit.strategies[0]
         entropy = key(self.stream(VALUE), block.start)
         draws = FreshDraws(entropy, problem.steps, problem.factors, len(block))
-        payout = walk(problem, strategy, draws, bounds=self.bounds)
-        return Walk(payout, weighted(payout, None, self.fit.controlled), [])
+        statistics = Statistics(problem.contract) if problem.contract.statistics else None
+        observe = statistics.observe if statistics else None
+        payout = walk(problem, strategy, draws, bounds=self.bounds, observe=observe)
+        return Walk(payout, weighted(payout, None, self.fit.controlled), [], statistics)
 
     def value(self, points: range, checkpoint: Checkpoint, fit: Fit) -> Batch:
         """`fit` is this one, but for where adaptive importance sampling has taken its drift."""

@@ -1,5 +1,6 @@
 """A position at the horizon, revalued by the fitted continuation value, and its tail."""
 
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -21,6 +22,7 @@ class RealWorld(Problem):
 
     def __init__(self, problem: Problem, drift: float | None) -> None:
         super().__init__(problem.dynamics, problem.contract, problem.dates, sampled=True)
+        self.smoothed = False
         self._drift = drift
 
     def move(self, index: int, state: Array, draws: Array) -> Move:
@@ -40,8 +42,13 @@ class _Account:
         self._promised: dict[float, Amount] = defaultdict(float)
 
     def _bond(self, now: Snapshot, time: float) -> Array:
-        assert isinstance(self._problem.dynamics, RateDynamics)
-        return self._problem.dynamics.bond(now.state[0], time - now.date.time)
+        dynamics, term = self._problem.dynamics, time - now.date.time
+        credit = math.exp(-self._problem.contract.credit_spread * term)
+        if isinstance(dynamics, RateDynamics):
+            return credit * dynamics.bond(now.state[0], term)
+        assert isinstance(dynamics, EquityDynamics)
+        accrued = dynamics.interest(time) - dynamics.interest(now.date.time)
+        return np.full(1, credit * math.exp(-accrued))
 
     def receive(self, kind: str, now: Snapshot, value: Amount) -> None:
         flows = self._problem.contract.deferred.get((kind, now.date.time))
@@ -88,6 +95,8 @@ def wealth(problem: Problem, strategy: Strategy, draws: Array) -> Array:
             if k == steps:
                 return account.value(now) + held * np.maximum(continuation, problem.contract.floor)
         account.grow(step)
+        # The issuer has not defaulted so far, so values lose their discount for that chance.
+        held = held * math.exp(problem.contract.credit_spread * problem.spans[k].length)
         now = step.then
         account.receive("cash", now, held * step.cash)
         held = held * step.survival

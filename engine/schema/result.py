@@ -46,6 +46,15 @@ class ExerciseProfile(Report):
     )
 
 
+class NoteProfile(Report):
+    """How a note ends, under the pricing measure."""
+
+    expected_life: float = Field(description="The mean time until it ends, in years.")
+    loss_probability: float = Field(
+        description="The chance that it reaches maturity and repays less than its notional."
+    )
+
+
 class Notice(Report):
     """Something to know before using the price."""
 
@@ -91,7 +100,11 @@ class Result(Report):
         default=None, description="Those asked for, by name."
     )
     risk: RiskMeasures | None = Field(default=None, description="If asked for.")
-    exercise: ExerciseProfile | None = Field(default=None, description="For early exercise.")
+    exercise: ExerciseProfile | None = Field(
+        default=None,
+        description="For early exercise; of a note, its chance of ending on each date.",
+    )
+    note: NoteProfile | None = Field(default=None, description="For a note.")
     warnings: list[Notice] = Field(
         default_factory=list, description="Read these before using the price."
     )

@@ -2,6 +2,7 @@
 
 from engine.grids.coupled import CoupledGrids
 from engine.grids.stepping import Stepping
+from engine.grids.survival import smoothed
 from engine.interfaces.contract import Contract
 from engine.interfaces.dynamics import Dynamics
 from engine.models import resolve_model
@@ -29,7 +30,7 @@ class Trade:
         clock = self.clock()
         self.scheme = self._scheme()
         self.dynamics = resolve_model(request.model, clock, self.scheme)
-        self.contract = resolve_product(request.product, clock, self.dynamics)
+        self.contract = self._contract(clock, self.dynamics)
         self.maturity = clock.maturity(request.product.maturity)
         if self.maturity == 0:
             clock.warn("at_expiry", "Maturity is now, so the price is the intrinsic value.")
@@ -40,6 +41,19 @@ class Trade:
     def clock(self) -> Clock:
         """A fresh one, with no warnings yet."""
         return self.request.clock(self.limits.dates)
+
+    def _contract(self, clock: Clock, dynamics: Dynamics) -> Contract:
+        """Triggers are smoothed unless a spline will take them, or a method that was named needs
+        the model's own paths."""
+        contract, method = (
+            resolve_product(self.request.product, clock, dynamics),
+            self.request.method,
+        )
+        free = method.preset == method.controls == "auto" and method.importance in ("auto", "none")
+        on_a_line = contract.direction is not None and len(dynamics.initial) == dynamics.assets
+        if free and method.greek_estimator in ("auto", "bump") and not on_a_line:
+            return smoothed(contract, dynamics)
+        return contract
 
     def _scheme(self) -> str | None:
         chosen, schemes = self.request.method.scheme, self.request.model.offered_schemes()
@@ -95,4 +109,4 @@ class Trade:
         """The same product in another market."""
         clock = self.clock()
         dynamics = resolve_model(model, clock, self.scheme)
-        return dynamics, resolve_product(self.request.product, clock, dynamics)
+        return dynamics, self._contract(clock, dynamics)

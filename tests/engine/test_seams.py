@@ -76,7 +76,7 @@ class NoTouch(SumOption):
         return {}
 
     def count(self, now, survival):
-        return [1 - survival]
+        return {"touched": 1 - survival}
 
     def additions(self, price, means):
         return {"in_sample": {"value": means["touched"], "std_error": 0}}

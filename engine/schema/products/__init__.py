@@ -6,6 +6,7 @@ from engine.schema.products.basket import Basket
 from engine.schema.products.bond import Bond
 from engine.schema.products.cap import Cap
 from engine.schema.products.digital import Digital
+from engine.schema.products.note import Note
 from engine.schema.products.vanilla import Vanilla
 
-AnyProduct = Vanilla | Digital | Basket | Asian | Barrier | Bond | Cap
+AnyProduct = Vanilla | Digital | Basket | Asian | Barrier | Bond | Cap | Note

@@ -1,0 +1,105 @@
+"""One-step survival (Glasserman and Staum 2001; Alm, Harrach, Harrach and Keller 2013).
+
+Along one direction of a step's draws every asset rises, so given the other draws each trigger is a
+threshold in one normal. A path is paid the exact mean over that normal, and goes on from a draw of
+it given that the contract lives, weighted by the chance of that. No mean changes, and the jumps
+that defeat a sequence and a bump are gone.
+"""
+
+from bisect import bisect_left
+from copy import copy
+
+import numpy as np
+
+from engine.arrays import Amount, Array
+from engine.grids.dates import scheduled_times
+from engine.grids.tuning import LEAST_RISE
+from engine.interfaces.contract import Contract, Event, Snapshot
+from engine.interfaces.coordinates import FURTHEST_CROSSING
+from engine.interfaces.dynamics import Dynamics, Move, Span
+from engine.interfaces.triggers import ALWAYS, Triggered, Triggers
+
+_LEAST_SLOPE = 1e-100  # stands in for that of an asset with no volatility
+_UNIFORMS = (2.0**-54, 1 - 2.0**-53)  # whose quantiles can be taken
+
+
+def _probe(dynamics: Dynamics, start: float, end: float) -> Move:
+    rest = np.zeros((len(dynamics.factor_variances), 1))
+    return dynamics.step(dynamics.initial[:, None], Span(start, end), rest)
+
+
+def _rising(correlation: Array) -> Array | None:
+    """Weights that make the assets' shocks one standard normal, with which each of them rises."""
+    ones = np.ones(len(correlation))
+    for weights in (ones, np.linalg.pinv(correlation, 1e-10) @ ones):
+        variance = float(weights @ correlation @ weights)
+        if variance > 1e-10 and (correlation @ weights).min() > LEAST_RISE * variance**0.5:
+            return np.asarray(weights / variance**0.5)
+    return None
+
+
+def _leaves_no_jump(contract: Triggered, dynamics: Dynamics) -> bool:
+    """The memory would still jump; and so would a trigger that no random step leads to."""
+    if contract.memory or not (dynamics.gaussian and dynamics.exact):
+        return False
+    times = [0.0, *scheduled_times(dynamics, contract)]
+    return all(
+        time not in dynamics.jumps
+        and _probe(dynamics, times[bisect_left(times, time) - 1], time).sd.min() > 1e-6
+        for time in contract.trigger_times
+    )
+
+
+def smoothed(contract: Contract, dynamics: Dynamics) -> Contract:
+    """The contract, marked for one-step survival if it and the model allow that."""
+    if not (isinstance(contract, Triggered) and contract.trigger_times) or dynamics.certain:
+        return contract
+    move, assets = _probe(dynamics, 0.0, contract.maturity), dynamics.assets
+    if not (dynamics.gaussian or (move.conditional and assets == 1)):
+        return contract
+    weights = _rising(move.correlation[:assets, :assets])
+    if weights is None:
+        return contract
+    marked = copy(contract)
+    marked.rising, marked.continuous = weights, _leaves_no_jump(contract, dynamics)
+    return marked
+
+
+def _common_shock(move: Move, weights: Array) -> tuple[Array, Array]:
+    """A standard normal, and what each row gains for a unit of it while the rest is held."""
+    if given := move.conditional:
+        slopes = np.zeros(move.state.shape)
+        slopes[0] = given.sd
+        return given.normal, slopes
+    loadings = move.correlation[:, : len(weights)] @ weights
+    return weights @ move.normal[: len(weights)], loadings[:, None] * move.sd
+
+
+def survive(contract: Triggered, triggers: Triggers, move: Move, then: Snapshot) -> Event:
+    """What arriving is worth in the mean. It moves `then` to a state in which the contract lives;
+    `move` keeps the law and the outcome on which martingales rest."""
+    from engine.kernels.normal import tail_moments, to_normal
+
+    assert contract.rising is not None
+    shock, slopes = _common_shock(move, contract.rising)
+    centre = move.state - slopes * shock
+    positive = np.maximum(slopes[: len(contract.rising)], _LEAST_SLOPE)
+
+    def chance_below(level: Amount) -> Amount:
+        if isinstance(level, float) and level == ALWAYS:
+            return 0.0
+        crossing = contract.coordinate.crossing(centre, positive, level)
+        return tail_moments(-np.clip(crossing, -FURTHEST_CROSSING, FURTHEST_CROSSING))[0]
+
+    survival = 1.0 if triggers.ends_at is None else chance_below(triggers.ends_at)
+    cash: Amount = 0.0
+    for level, amount in triggers.payments:
+        cash = cash + amount * (
+            1 - (survival if level is triggers.ends_at else chance_below(level))
+        )
+    if triggers.ends_at is not None:
+        drawn = np.clip(tail_moments(-shock)[0] * survival, *_UNIFORMS)
+        to_normal(drawn)
+        centre += slopes * drawn
+        then.state = centre
+    return Event(contract.remember(then), cash, survival)

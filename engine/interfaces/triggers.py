@@ -1,0 +1,62 @@
+"""Contracts whose cash flows switch on as one coordinate passes levels.
+
+Saying so lets the engine integrate the jumps exactly, where it would otherwise sample them.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Amount, Array
+from engine.interfaces.contract import Contract, Date, Event, Snapshot
+from engine.interfaces.coordinates import Coordinate
+
+ALWAYS, NEVER = -1e9, 1e9
+"""Levels that every path is above, and that none is."""
+
+
+class Trigger(NamedTuple):
+    """An amount that is paid at or above a level. Both are known before the date."""
+
+    level: Amount
+    amount: Amount
+
+
+class Triggers(NamedTuple):
+    """All that one date pays, and the level at or above which the contract then ends."""
+
+    payments: Sequence[Trigger]
+    ends_at: Amount | None = None
+
+
+class Triggered(Contract):
+    """`arrive` follows from `triggers` and `remember`."""
+
+    coordinate: Coordinate
+    """It must not fall when every asset rises."""
+    trigger_times: Sequence[float]
+    """Those after today."""
+    continuous = False
+
+    @abstractmethod
+    def triggers(self, date: Date, memory: Array) -> Triggers | None:
+        """Those of a date, given the memory that paths bring to it."""
+
+    @abstractmethod
+    def remember(self, now: Snapshot) -> Array:
+        """The memory after a date."""
+
+    def observed(self, now: Snapshot) -> Array:
+        """What the levels are compared with."""
+        return self.coordinate.of(now.state)
+
+    def arrive(self, now: Snapshot, touched: Amount) -> Event:
+        triggers = self.triggers(now.date, now.memory)
+        if triggers is None:
+            return Event(self.remember(now))
+        seen = self.observed(now)
+        cash = sum((amount * (seen >= level) for level, amount in triggers.payments), 0.0)
+        lives = 1.0 if triggers.ends_at is None else np.asarray(seen < triggers.ends_at, float)
+        return Event(self.remember(now), cash, lives)

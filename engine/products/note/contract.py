@@ -1,0 +1,168 @@
+"""A note's cash flows, its memory, and its part of the result."""
+
+import math
+from collections.abc import Mapping, Sequence
+from copy import copy
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from engine.arrays import Amount, Array
+from engine.interfaces.contract import Date, Snapshot
+from engine.interfaces.dynamics import Move
+from engine.interfaces.equity import EquityDynamics
+from engine.interfaces.features import Features
+from engine.interfaces.triggers import ALWAYS, NEVER, Trigger, Triggered, Triggers
+from engine.products.note.features import Outlook
+from engine.products.note.sheet import Observation, TermSheet
+from engine.schema.result import ExerciseProfile, NoteProfile
+
+_LOSS = "loss"
+
+
+class StructuredNote(Triggered):
+    """The memory has whether the note is knocked in, and then what coupons are owed, each only if
+    paths can differ in it. Today's performance is fixed, so that a bump does not cross a level."""
+
+    def __init__(self, sheet: TermSheet, dynamics: EquityDynamics) -> None:
+        self.sheet, self._interest, self._age = sheet, dynamics.interest, 0.0
+        self.coordinate, self.size = sheet.performance, sheet.notional
+        self.credit_spread = sheet.credit_spread
+        observations = sheet.observations
+        self._on = {each.time: each for each in observations}
+        self.maturity = observations[-1].time
+        self._watched = sheet.monitored - {self.maturity}
+        self.times = sorted({*self._on, *self._watched})
+        self.trigger_times = [time for time in self._on if time > 0]
+        self._outlook = Outlook(sheet, dynamics)
+        called = observations[0].time == 0 and sheet.today >= observations[0].autocall_level
+        self.known = called or not any(time > 0 for time, _ in self._outlook.levels)
+        callable_on = [each for each in observations if each.call_amount is not None]
+        self.issuer_decides = bool(callable_on) and not called
+        self.deferred = {
+            (kind, each.time): [(each.paid, 1.0)]
+            for each in observations
+            for kind in ("cash", "issuer")
+            if each.paid > each.time
+        }
+        self._reached = {time: f"reached/{i}" for i, time in enumerate(self._on)}
+        self.statistics = [*self._reached.values(), _LOSS]
+
+        may_miss = any(each.barrier > ALWAYS for each in observations)
+        self._owes = sheet.remembers_coupons and may_miss
+        self.memory = [0.0] * bool(self._watched) + [sheet.missed] * self._owes
+        if dynamics.assets == 1 and not self.memory:
+            self.direction = np.ones(1)
+            origin = float(dynamics.initial[0]) - sheet.today
+            self.landmarks = sorted({origin + level for _, level in self._outlook.levels})
+
+    def _worth(self, observation: Observation) -> float:
+        """Of one unit that an observation decides, with the credit spread taken since today."""
+        decided = observation.time or self._age
+        paid = observation.paid or decided
+        waiting = self._interest(paid) - self._interest(decided)
+        return math.exp(-waiting - self.credit_spread * (paid - self._age))
+
+    def aged(self, years: float) -> Self:
+        later = copy(self)
+        later._age = years
+        return later
+
+    def _observation(self, date: Date) -> Observation | None:
+        return self._on.get(date.time) if date.regular else None
+
+    def _due(self, observation: Observation, memory: Array) -> Amount:
+        """The coupon, with any that are owed."""
+        if self._owes:
+            return np.asarray(observation.coupon + memory[-1])
+        return observation.coupon + self.sheet.missed * (observation is self.sheet.observations[0])
+
+    def _whole_from(self, memory: Array) -> Amount:
+        """The level at or above which maturity repays the whole notional."""
+        sheet = self.sheet
+        if_in = math.log(sheet.strike)
+        if sheet.knocked_in:
+            return if_in
+        if_not = min(sheet.safe_level, if_in) if self.maturity in sheet.monitored else ALWAYS
+        return np.where(memory[0] > 0, if_in, if_not) if self._watched else if_not
+
+    def observed(self, now: Snapshot) -> Array:
+        if now.date.time == 0:
+            return np.full(now.state.shape[1], self.sheet.today)
+        return self.coordinate.of(now.state)
+
+    def triggers(self, date: Date, memory: Array) -> Triggers | None:
+        """At maturity only a note that loses lives on, for `settle` to pay."""
+        observation = self._observation(date)
+        if observation is None:
+            return None
+        worth, level = self._worth(observation), observation.autocall_level
+        payments = []
+        if observation.coupon or self._owes or self.sheet.missed:
+            payments.append(Trigger(observation.barrier, worth * self._due(observation, memory)))
+        if date.time < self.maturity:
+            if level == NEVER:
+                return Triggers(payments)
+            return Triggers([*payments, Trigger(level, worth * observation.autocall_amount)], level)
+        ends_at = np.minimum(level, self._whole_from(memory))
+        payments.append(Trigger(ends_at, worth * self.size))
+        if level < NEVER and observation.autocall_amount != self.size:
+            payments.append(Trigger(level, worth * (observation.autocall_amount - self.size)))
+        return Triggers(payments, ends_at)
+
+    def remember(self, now: Snapshot) -> Array:
+        watched = now.date.regular and now.date.time in self._watched
+        observation = self._observation(now.date) if self._owes else None
+        if not (watched or observation):
+            return now.memory
+        seen, memory = self.observed(now), now.memory.copy()
+        if watched:
+            np.maximum(memory[0], seen < self.sheet.safe_level, out=memory[0])
+        if observation:
+            memory[-1] = self._due(observation, now.memory) * (seen < observation.barrier)
+        return memory
+
+    def issuer(self, now: Snapshot) -> Array | None:
+        observation = self._observation(now.date) if self.issuer_decides else None
+        if observation is None or observation.call_amount is None:
+            return None
+        return np.full(now.state.shape[1], self._worth(observation) * observation.call_amount)
+
+    def settle(self, now: Snapshot) -> Array:
+        """What is left of the notional."""
+        share = np.exp(np.minimum(self.coordinate.of(now.state) - math.log(self.sheet.strike), 0.0))
+        return np.asarray(self._worth(self.sheet.observations[-1]) * self.size * share)
+
+    def features(self, now: Snapshot, move: Move, then: Date) -> Features:
+        features = self._outlook.features(now, move, then, smoothed=self.rising is not None)
+        if self._watched:
+            features.regime = now.memory[0]
+        if self._owes:
+            features.coordinates = [*features.coordinates, now.memory[-1]]
+            features.costs = [*features.costs, 1.5]
+        return features
+
+    def smooth_within(self, volatility: float) -> float:
+        distances = (
+            math.hypot(level - self.sheet.today, volatility * math.sqrt(time))
+            for time, level in self._outlook.levels
+            if time > 0
+        )
+        return min(distances, default=math.inf)
+
+    def count(self, now: Snapshot, survival: Amount) -> Mapping[str, Amount]:
+        if self._observation(now.date) is None:
+            return {}
+        lost = {_LOSS: survival} if now.date.time == self.maturity else {}
+        return {self._reached[now.date.time]: 1.0, **lost}
+
+    def additions(self, price: float, means: Mapping[str, float]) -> Mapping[str, object]:
+        """Paths may carry weights, so the chances are taken over the first date's."""
+        reached: Sequence[float] = [*(means[name] for name in self._reached.values()), 0.0]
+        chances = [max(a - b, 0.0) / reached[0] for a, b in pairwise(reached)]
+        life = sum(time * chance for time, chance in zip(self._on, chances, strict=True))
+        return {
+            "exercise": ExerciseProfile(times=list(self._on), probability=chances),
+            "note": NoteProfile(expected_life=life, loss_probability=means[_LOSS] / reached[0]),
+        }
