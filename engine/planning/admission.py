@@ -8,6 +8,7 @@ from engine.schema.faults import validated
 from engine.schema.limits import Limits
 from engine.schema.request import Request
 from engine.schema.settings import Accuracy
+from engine.solving.unknown import find_unknown
 from engine.trade.plan import make_plan
 from engine.trade.trade import Trade
 
@@ -23,6 +24,8 @@ def parse_request(data: object, limits: Limits = _DEFAULT_LIMITS) -> Request:
         checked_horizon(trade, request.risk)
     check_greeks(trade, make_plan(trade))
     check_mesh(trade)
+    if request.solve:
+        find_unknown(request, request.solve.pointer)
     return request
 
 

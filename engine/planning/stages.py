@@ -14,6 +14,7 @@ from engine.rounds.stage import Stage
 from engine.rounds.state import State
 from engine.schema.limits import Limits
 from engine.schema.request import Request
+from engine.solving.stage import Solving
 from engine.trade.plan import make_plan
 from engine.trade.trade import Trade
 
@@ -23,6 +24,8 @@ _PRICE_SHARE = 0.5  # of the budget, when later stages must be left time
 def stages_for(request: Request, budget: float, training_bytes: int) -> list[Stage[Any]]:
     """For a request that was accepted, and so is within the other limits."""
     trade = Trade(request, Limits(sys.maxsize, sys.maxsize, training_bytes=training_bytes))
+    if request.solve:
+        return [Solving(trade, stages_for)]
     deadline = _PRICE_SHARE * budget if request.greeks or request.risk else budget
     pricing = Pricing(trade, make_plan(trade), deadline)
     after_price: list[Stage[Any]] = []

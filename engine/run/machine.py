@@ -11,6 +11,7 @@ from typing import Any
 from engine.codec import decode, encode
 from engine.methods.strategy import Checkpoint
 from engine.planning.stages import stages_for
+from engine.rounds.driving import first_round, joined_reports, stage_of
 from engine.rounds.stage import Elapsed, Stage
 from engine.rounds.state import Outcome, Round, State
 from engine.run.numerics import numerics
@@ -63,7 +64,7 @@ class Run:
     def _at_work(self) -> tuple[Stage[Any], Round]:
         round = self._round
         assert round is not None
-        return next(stage for stage in self._stages if stage.name == round.task.stage), round
+        return stage_of(self._stages, round), round
 
     def execute(self, index: int, checkpoint: Checkpoint = lambda: None) -> Outcome:
         """One task of the round. `checkpoint` is called often, and raises to abandon it."""
@@ -113,16 +114,10 @@ def _stages_of(state: State) -> Stages:
 
 def _proceed(stages: Stages, state: State, elapsed: Elapsed, cpu_seconds: float) -> Run:
     """The run before the first round that a stage asks for, or with its result if none does."""
-    for stage in stages:
-        state, round = stage.next(state, elapsed)
-        if round:
-            return Run(stages, state, round)
-    fields: dict[str, Any] = {"warnings": [], "method": {}}
-    for stage in stages:
-        own = stage.report(state)
-        fields["warnings"] += own.pop("warnings", [])
-        fields["method"] |= own.pop("method", {})
-        fields |= own
+    state, round = first_round(stages, state, elapsed)
+    if round:
+        return Run(stages, state, round)
+    fields = joined_reports(stages, state)
     times = {"seconds": elapsed.seconds, "cpu_seconds": cpu_seconds}
     return Run(stages, state, None, Result(**fields, **times, engine_version=_version()))
 

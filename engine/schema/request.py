@@ -14,6 +14,7 @@ from engine.schema.limits import Limits
 from engine.schema.models import AnyModel
 from engine.schema.products import AnyProduct
 from engine.schema.settings import Accuracy, Greek, Method, Risk
+from engine.schema.solve import Solve
 
 _SEEDS = 1 << 53  # what a JSON number holds exactly
 _DEFAULT_SECONDS = 10.0
@@ -37,6 +38,9 @@ class Request(Spec):
         default=(), description="Sensitivities to compute: vega and rho per 1.00, theta per year."
     )
     risk: Risk | None = Field(default=None, description="Value at risk and expected shortfall.")
+    solve: Solve | None = Field(
+        default=None, description="Find an implied volatility, a fair coupon, a spread or the like."
+    )
     seed: Annotated[int, Field(strict=True, ge=0, lt=_SEEDS), WHOLE] | None = Field(
         default=None, description="Makes the result repeat; one is drawn if none is given."
     )

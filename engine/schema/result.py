@@ -55,6 +55,15 @@ class NoteProfile(Report):
     )
 
 
+class Solution(Report):
+    """The value of the field that was solved for."""
+
+    value: float = Field(description="The value at which the trade was priced.")
+    interval: tuple[float, float] = Field(
+        description="Holds the value that truly gives the price, at `confidence`."
+    )
+
+
 class Notice(Report):
     """Something to know before using the price."""
 
@@ -105,6 +114,7 @@ class Result(Report):
         description="For early exercise; of a note, its chance of ending on each date.",
     )
     note: NoteProfile | None = Field(default=None, description="For a note.")
+    solution: Solution | None = Field(default=None, description="With `solve`.")
     warnings: list[Notice] = Field(
         default_factory=list, description="Read these before using the price."
     )
