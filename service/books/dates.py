@@ -100,6 +100,8 @@ def _at(day: date, clock: re.Match[str]) -> date:
         hour = hour % 12 + 12 * (clock["half"] == "p")
     when = time(hour, int(clock["minute"]), int(clock["second"] or 0))
     zone = UTC if clock["utc"] else None
+    if day.year in (date.min.year, date.max.year):
+        raise ValueError("an offset could take it off the calendar")
     if clock["sign"]:
         offset = timedelta(hours=int(clock["hours"]), minutes=int(clock["minutes"] or 0))
         zone = timezone(-offset if clock["sign"] == "-" else offset)

@@ -46,6 +46,8 @@ class RowReader:
         # Words come first, since they say which model and product the other cells are of.
         read = [(index, column) for index, column in enumerate(columns) if column.path]
         self._read_order = sorted(read, key=lambda each: (each[1].path not in WORDED, each[1].rank))
+        self._last: dict[Path, tuple[object, object]] = {}
+        """For each field, the last plain number and what it was read from: most cells repeat."""
         self._is_quoted = bool(layout.filling(*f.QUOTES))
 
     def kinds(self, values: Values) -> Kinds:
@@ -101,13 +103,19 @@ class RowReader:
 
     def _value(self, text: str, column: Column, row: int, kinds: Kinds) -> object:
         path = column.path or ()
+        source = (text, type(text), column.name, kinds)
+        if path in self._last and self._last[path][0] == source:
+            return self._last[path][1]
         if column.percent_by_size and path == f.VOLATILITY:
             size = min(bare_sizes([text]), default=LEAST_PERCENT_VOLATILITY)
             if size < LEAST_PERCENT_VOLATILITY:
                 raise ValueError(f"The column is in percent. If {text}% is meant, write it so")
         many = ("product", "basket") in kinds and path[0] == "model"
         cell = Cell(f.shape(path, kinds), Place(row, column.name), column.unit, many)
-        return self._cells.read(without_unit_word(text, path), cell)
+        value = self._cells.read(without_unit_word(text, path), cell)
+        if isinstance(value, int | float):
+            self._last[path] = source, value
+        return value
 
     def _unread(self, row: Row, column: Column, error: ValueError) -> Values:
         path = column.path or ()

@@ -134,6 +134,7 @@ def _is_position(batch: dict[str, Any]) -> bool:
 def _reading(column: dict[str, Any]) -> str | None:
     """Nothing for a header that is its field's own name."""
     header, name, unit = column["header"], column["column"], column["unit"]
+    unit = None if unit == "money" else unit
     if not name or (not unit and plain(header) == plain(name)):
         return None
     return f"{header} as {name}" + (f" in {unit.replace('_', ' ')}" if unit else "")

@@ -10,7 +10,7 @@ import pytest
 
 from service.books.exports import XLSX
 from service.books.schemas import Batch
-from tests.books.sheets import MARKETS, SEEDED, black_scholes, sheet, workbook
+from tests.books.sheets import MARKETS, PUT, SEEDED, black_scholes, sheet, workbook
 from tests.deployment import Deployment, eventually
 from tests.trades import digits, endless, tiny, undisturbed
 
@@ -314,3 +314,45 @@ def test_a_form_that_is_not_a_book_and_its_markets_is_refused(server):
         server, b"--x\r\n\r\nright", {"Content-Type": "multipart/form-data; boundary=x"}
     )
     assert cut_short.status_code == 400
+
+
+def test_market_prices_give_implied_volatilities(server):
+    european = str(black_scholes("put", 36, 40, 1, 0.3, 0.06))
+    rows = [
+        {"volatility": "", "market_price": european},
+        # The put of Longstaff and Schwartz, at 20% with exercise at any time.
+        {"volatility": "", "market_price": "4.48667", "style": "american"},
+        {"market_price": european},
+        {"volatility": "", "market_price": "50"},
+        {"market_price": "50"},
+        {},
+    ]
+    batch = priced(server, sheet(*rows, base=PUT | {"seed": "1"}))
+    jobs = batch["jobs"]
+    for job, true in zip(jobs, (0.3, 0.2, 0.3), strict=False):
+        low, high = job["implied_interval"]
+        assert low <= true <= high < low + 0.003
+        assert low <= job["implied_volatility"] <= high
+    at_its_own = black_scholes("put", 36, 40, 1, 0.2, 0.06)
+    prices = [jobs[place]["result"]["price"] for place in (2, 4, 5)]
+    assert prices == pytest.approx([at_its_own] * 3, rel=0.002)
+    assert (batch["counts"]["succeeded"], batch["counts"]["failed"]) == (5, 1)
+    assert "50" in jobs[3]["error"]["detail"]
+    assert [warning["code"] for warning in jobs[4]["warnings"]] == ["no_implied_volatility"]
+
+    path = f"/v1/batches/{batch['id']}"
+    page = server.client.get(path, params={"offset": 3, "limit": 2}).json()
+    assert page == batch | {"jobs": jobs[3:5]}
+    shown = table(server.client.get(path, headers=CSV))
+    assert [bool(row["implied_volatility"]) for row in shown] == [True] * 3 + [False] * 3
+    assert "no implied volatility" in shown[4]["warnings"]
+
+
+def test_a_row_with_two_jobs_is_counted_once(idle):
+    reply = post(idle, sheet({"market_price": "5"}, {}), limit=0)
+    path = reply.headers["Location"]
+    try:
+        batch = idle.client.get(path, params={"limit": 0}).json()
+        assert (batch["status"], batch["counts"]["queued"], batch["totals"]) == ("queued", 2, None)
+    finally:
+        assert idle.client.delete(path).json()["counts"]["cancelled"] == 2

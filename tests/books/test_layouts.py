@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from service.books.symbols import is_like_an_option, read_symbol
-from tests.books.sheets import codes, read, refusal, requests, row_faults
+from tests.books.sheets import PUT, codes, read, refusal, requests, row_faults, sheet
 
 FOLDER = Path(__file__).with_name("layouts")
 MARKET = {
@@ -74,6 +74,37 @@ def test_a_chain_needs_only_what_it_lacks(name):
     _, found = read_with(name, CHAINS[name])
     assert [request["model"]["volatility"] for request in found] == [0.27, 0.24]
     assert not any("solve" in request for request in found)
+
+
+@pytest.mark.parametrize("name", POSITIONS)
+def test_a_brokers_export_gives_positions_and_marks(name):
+    book, found = read_with(name, POSITIONS[name])
+    assert [(row.units, row.underlying) for row in book.rows] == [(300, "XYZ"), (-200, "XYZ")]
+    assert [request["solve"]["price"] for request in found] == [8.1, 7]
+    assert {"row_skipped", "style_assumed"} <= codes(book)
+
+
+def test_an_exchanges_daily_file_gives_settlement_prices_and_no_position():
+    book, found = read_with("bhavcopy", "spot rate")
+    assert [request["solve"]["price"] for request in found] == [8.1, 7]
+    assert "position_value" not in book.figures
+
+
+@pytest.mark.parametrize(
+    ("cells", "prices"),
+    [
+        ({"Bid": "4", "Ask": "5", "Last": "9"}, [4.5]),
+        ({"Bid": "4", "Ask": "5", "Mark": "4.4"}, [4.4]),
+        ({"IV": "0", "Last": "5"}, [5]),
+        ({"IV": "0.2", "Last": "5"}, [None]),
+        ({"IV": "0.2", "Market Price": "5"}, [None, 5]),
+        ({"Symbol": "BTC-19SEP31-40-P", "Mark": "0.125", "maturity": "1"}, [4.5]),
+    ],
+)
+def test_which_quote_is_solved_for(cells, prices):
+    base = {name: cell for name, cell in PUT.items() if name != "volatility"}
+    found = requests(sheet(cells, base=base))
+    assert [request.get("solve", {}).get("price") for request in found] == prices
 
 
 @pytest.mark.parametrize(
