@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Amount, Array
+from engine.interfaces.calibration import Calibration
 
 UNIT_CORRELATION = np.ones((1, 1))
 
@@ -108,6 +109,12 @@ class Dynamics(ABC):
     """Times at which a coefficient changes that `step` integrates exactly."""
     pillars: Sequence[float] = ()
     """Times at which one changes that `step` holds still; every grid has them."""
+    calibrations: Sequence[Calibration] = ()
+    """The fits that `calibrated` needs. Until then the dynamics only stand in for the model."""
+
+    def calibrated(self) -> "Dynamics":
+        """The dynamics that fit the model's quotes, if it has any. The API never asks for them."""
+        return self
 
     @abstractmethod
     def step(self, state: Array, span: Span, draws: Array) -> Move:

@@ -45,6 +45,9 @@ class EquityDynamics(Dynamics):
         """Of a `steady` model: each asset's volatility, integrated over the step."""
         raise NotImplementedError
 
+    def calibrated(self) -> "EquityDynamics":
+        return self
+
     def among_others(self) -> "EquityDynamics":
         """The same law, with a first draw that drives only what other assets correlate with."""
         return self

@@ -9,6 +9,7 @@ from engine.models import (
     cir,
     heston,
     hull_white_sv,
+    implied_vol,
     local_vol,
     merton,
     multi_asset,
@@ -21,6 +22,7 @@ DYNAMICS: dict[str, Callable[[Any, Clock, str | None], Dynamics]] = {
     "black_scholes": black_scholes.resolve,
     "heston": heston.resolve,
     "hull_white_sv": hull_white_sv.resolve,
+    "implied_vol": implied_vol.resolve,
     "local_vol": local_vol.resolve,
     "merton": merton.resolve,
     "multi_asset": multi_asset.resolve,
@@ -30,5 +32,8 @@ DYNAMICS: dict[str, Callable[[Any, Clock, str | None], Dynamics]] = {
 
 
 def resolve_model(model: AnyModel, clock: Clock, scheme: str | None) -> Dynamics:
-    """Check the model's fields against each other, and return its dynamics under that scheme."""
+    """Check the model's fields against each other, and return its dynamics under that scheme.
+
+    Any quotes are checked, and not yet fitted.
+    """
     return DYNAMICS[model.type](model, clock, scheme)

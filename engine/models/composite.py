@@ -24,7 +24,8 @@ class Composite(EquityDynamics):
         """`terms` are those of all the parts together."""
         self.parts = parts = [part.among_others() for part in parts]
         super().__init__(terms, [value for part in parts for value in part.initial[1:]])
-        self._shocks = CorrelatedShocks(correlation)
+        self._given, self._shocks = correlation, CorrelatedShocks(correlation)
+        self.calibrations = [each for part in parts for each in part.calibrations]
         own_variances = [part.factor_variances[1:] for part in parts]
         self.factor_variances = [*self._shocks.variances, *(v for vs in own_variances for v in vs)]
         hidden = _ranges(self.assets, [len(part.initial) - 1 for part in parts])
@@ -45,6 +46,11 @@ class Composite(EquityDynamics):
         # A volatility that changes within a step would lower the step's correlation with others.
         changes = {time for part in parts for time in part.volatility_breaks}
         self.pillars = sorted(changes.union(*(part.pillars for part in parts)))
+
+    def calibrated(self) -> "Composite":
+        if not self.calibrations:
+            return self
+        return Composite(self.terms, [part.calibrated() for part in self.parts], self._given)
 
     def steps_a_year(self) -> float:
         """What the most demanding part needs."""

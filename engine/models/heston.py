@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from engine.arrays import Array
+from engine.calibration.fourier import HestonParameters
+from engine.calibration.heston import HestonCalibration
 from engine.interfaces.carry import Carry
 from engine.interfaces.dynamics import Conditional, Move, Span
 from engine.interfaces.equity import EquityDynamics, two_factor_normals
 from engine.models.square_root import square_root_step
 from engine.schema.clock import Clock
-from engine.schema.errors import refuse
-from engine.schema.models.heston import Heston, HestonFields
+from engine.schema.errors import FieldError, RequestError, refuse
+from engine.schema.models.heston import PARAMETERS, Heston, HestonFields
 
 _SMALLEST_VOL_OF_VOL = 1e-6  # QE divides by it; this is as good as zero
 
@@ -23,7 +25,7 @@ class HestonDynamics(EquityDynamics):
     gaussian = False
     factor_variances = (1.0, 0.2)
 
-    def __init__(self, model: HestonFields, terms: Carry) -> None:
+    def __init__(self, model: HestonParameters, terms: Carry) -> None:
         super().__init__(terms, [model.v0])
         self.model = model
         self.erratic = 2 * model.kappa * model.theta < model.vol_of_vol**2  # it reaches zero
@@ -97,7 +99,19 @@ class LogEuler(HestonDynamics):
         return Move(moved, mean, sd, normal, correlation, bond, bond)
 
 
-def under_scheme(model: HestonFields, terms: Carry, scheme: str | None) -> HestonDynamics:
+class Unfitted(QuadraticExponential):
+    """Stands for the model until it is fitted, with the parameters that the search starts from."""
+
+    def __init__(self, calibration: HestonCalibration, terms: Carry, scheme: str | None) -> None:
+        super().__init__(calibration.model(calibration.starts[0]), terms)
+        self.calibrations, self._calibration, self._scheme = (calibration,), calibration, scheme
+
+    def calibrated(self) -> HestonDynamics:
+        model = self._calibration.model(self._calibration.current())
+        return _under_scheme(model, self.terms, self._scheme)
+
+
+def _under_scheme(model: HestonParameters, terms: Carry, scheme: str | None) -> HestonDynamics:
     """The dynamics under that scheme."""
     if scheme == "qe":
         return QuadraticExponential(model, terms)
@@ -107,6 +121,17 @@ def under_scheme(model: HestonFields, terms: Carry, scheme: str | None) -> Hesto
     return LogEuler(model, terms)
 
 
+def unfitted(model: HestonFields, terms: Carry, scheme: str | None) -> HestonDynamics:
+    """The dynamics, with any quotes checked."""
+    if model.quotes is not None:
+        calibration = HestonCalibration(model.quotes, terms, model.anchor, model.given)
+        return Unfitted(calibration, terms, scheme)
+    if missing := [name for name in PARAMETERS if name not in model.given]:
+        pointer, detail = terms.assets[0].pointer, "Field required, unless there are `quotes`"
+        raise RequestError([FieldError(f"{pointer}/{name}", detail) for name in missing])
+    return _under_scheme(HestonParameters(**model.given), terms, scheme)
+
+
 def resolve(model: Heston, clock: Clock, scheme: str | None) -> HestonDynamics:
-    """The dynamics of the asset alone."""
-    return under_scheme(model, Carry.of(model, clock), scheme)
+    """Those of the asset alone."""
+    return unfitted(model, Carry.of(model, clock), scheme)

@@ -6,7 +6,7 @@ from typing import Any
 from engine.interfaces.carry import Carry
 from engine.interfaces.dynamics import UNIT_CORRELATION
 from engine.interfaces.equity import EquityDynamics
-from engine.models import heston, hull_white_sv, local_vol, merton
+from engine.models import heston, hull_white_sv, implied_vol, local_vol, merton
 from engine.models.black_scholes import Lognormal
 from engine.models.composite import Composite
 from engine.schema.clock import Clock
@@ -15,8 +15,9 @@ from engine.schema.models.multi_asset import BlackScholesAsset, MultiAsset
 
 _PARTS: dict[str, Callable[[Any, Carry, str | None], EquityDynamics]] = {
     "black_scholes": lambda asset, terms, _: Lognormal(terms, [asset.volatility], UNIT_CORRELATION),
-    "heston": heston.under_scheme,
+    "heston": heston.unfitted,
     "hull_white_sv": lambda asset, terms, _: hull_white_sv.LognormalVariance(asset, terms),
+    "implied_vol": lambda asset, terms, _: implied_vol.unfitted(asset, terms),
     "local_vol": lambda asset, terms, _: local_vol.GridDiffusion(asset, terms),
     "merton": lambda asset, terms, _: merton.JumpDiffusion(asset, terms),
 }

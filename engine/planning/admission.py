@@ -19,7 +19,7 @@ def parse_request(data: object, limits: Limits = _DEFAULT_LIMITS) -> Request:
     """Check decoded JSON in full, so that an accepted request can be run."""
     request = validated(data)
     _check_accuracy(request.accuracy, limits)
-    trade = Trade(request, limits)
+    trade = Trade(request, limits, calibrated=False)
     if request.risk:
         checked_horizon(trade, request.risk)
     check_greeks(trade, make_plan(trade))

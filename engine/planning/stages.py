@@ -7,6 +7,7 @@ from engine.greeks.stage import Greeks
 from engine.mesh.choice import uses_mesh
 from engine.mesh.risk import MeshRisk
 from engine.mesh.stage import MeshPricing
+from engine.planning.calibrating import Calibrating
 from engine.pricing.stage import Pricing
 from engine.risk.stage import Risk
 from engine.rounds.conditional import Conditional
@@ -23,9 +24,17 @@ _PRICE_SHARE = 0.5  # of the budget, when later stages must be left time
 
 def stages_for(request: Request, budget: float, training_bytes: int) -> list[Stage[Any]]:
     """For a request that was accepted, and so is within the other limits."""
-    trade = Trade(request, Limits(sys.maxsize, sys.maxsize, training_bytes=training_bytes))
+    limits = Limits(sys.maxsize, sys.maxsize, training_bytes=training_bytes)
+    trade = Trade(request, limits, calibrated=False)
     if request.solve:
         return [Solving(trade, stages_for)]
+    if calibrations := trade.dynamics.calibrations:
+        return [Calibrating(calibrations, lambda: _pricing_stages(Trade(request, limits), budget))]
+    return _pricing_stages(trade, budget)
+
+
+def _pricing_stages(trade: Trade, budget: float) -> list[Stage[Any]]:
+    request = trade.request
     deadline = _PRICE_SHARE * budget if request.greeks or request.risk else budget
     pricing = Pricing(trade, make_plan(trade), deadline)
     after_price: list[Stage[Any]] = []

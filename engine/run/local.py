@@ -47,4 +47,8 @@ def warm_up() -> None:
         solved = {"model": {**market, "spot": spot}, "product": basket, "method": {"mesh": True}}
         loose = {"accuracy": {"rel_tolerance": 0.5}, "seed": 0}
         complete(Request.model_validate({**solved, **loose}), math.inf)
+    quotes = {"times": [1], "strikes": [90, 100, 110], "values": [[0.2] * 3]}
+    quoted = {"type": "implied_vol", "spot": 100, "rate": 0.05, "quotes": quotes}
+    request = {"model": quoted, "product": {"type": "vanilla", **terms}, "accuracy": {"paths": 64}}
+    complete(Request.model_validate({**request, "seed": 0}), math.inf)
     quadratic_exponential(np.ones(1), np.ones(1), np.zeros(1), 0.0)

@@ -64,6 +64,18 @@ class Solution(Report):
     )
 
 
+class CalibrationReport(Report):
+    """How well the model fits its quotes. Errors are in volatility: 0.01 is one point."""
+
+    rms_error: float = Field(description="The root mean square of the errors.")
+    mean_error: float = Field(description="Their mean size.")
+    worst_error: float = Field(description="The size of the largest.")
+    quotes: int = Field(description="How many were fitted.")
+    parameters: dict[str, JsonValue] = Field(
+        description="What was found. With several assets, by each one's `name` or pointer."
+    )
+
+
 class Notice(Report):
     """Something to know before using the price."""
 
@@ -115,6 +127,10 @@ class Result(Report):
     )
     note: NoteProfile | None = Field(default=None, description="For a note.")
     solution: Solution | None = Field(default=None, description="With `solve`.")
+    calibration: CalibrationReport | None = Field(
+        default=None,
+        description="For a model with `quotes`. `interval` covers the price in the fitted model.",
+    )
     warnings: list[Notice] = Field(
         default_factory=list, description="Read these before using the price."
     )

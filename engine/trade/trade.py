@@ -22,7 +22,8 @@ NEGLIGIBLE = 1e-9
 class Trade:
     """Raises `RequestError` for whatever no single field shows."""
 
-    def __init__(self, request: Request, limits: Limits) -> None:
+    def __init__(self, request: Request, limits: Limits, *, calibrated: bool = True) -> None:
+        """Unless `calibrated`, a model with quotes is not fitted, and serves only for checks."""
         self.request, self.limits, self.seed = request, limits, request.seed or 0
         if request.model.asset_count > limits.assets:
             pointer = "/model/assets" if isinstance(request.model, MultiAsset) else "/model/spot"
@@ -30,6 +31,8 @@ class Trade:
         clock = self.clock()
         self.scheme = self._scheme()
         self.dynamics = resolve_model(request.model, clock, self.scheme)
+        if calibrated:
+            self.dynamics = self.dynamics.calibrated()
         self.contract = self._contract(clock, self.dynamics)
         self.maturity = clock.maturity(request.product.maturity)
         if self.maturity == 0:
@@ -108,5 +111,5 @@ class Trade:
     def under(self, model: AnyModel) -> tuple[Dynamics, Contract]:
         """The same product in another market."""
         clock = self.clock()
-        dynamics = resolve_model(model, clock, self.scheme)
+        dynamics = resolve_model(model, clock, self.scheme).calibrated()
         return dynamics, self._contract(clock, dynamics)

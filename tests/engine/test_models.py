@@ -22,8 +22,10 @@ from tests.engine.cases import (
     price_case,
     trade_of,
 )
+from tests.engine.quoted_markets import MARKET, cev_quotes
 
-MODELS = ASSET_MODELS | RATE_MODELS
+IMPLIED = {"type": "implied_vol", **MARKET, "quotes": cev_quotes()}
+MODELS = ASSET_MODELS | {"implied_vol": IMPLIED} | RATE_MODELS
 PATHS = 200_000
 
 
@@ -47,7 +49,7 @@ def test_every_model_is_in_this_suite():
     assert len(AnyModel.__args__) == len(MODELS) + 1  # `multi_asset` has test_multi_asset.py
 
 
-@pytest.mark.parametrize("name", ASSET_MODELS)
+@pytest.mark.parametrize("name", [*ASSET_MODELS, "implied_vol"])
 def test_the_discounted_spot_is_a_martingale(name):
     path = [move for _, move in moves(name)]
     discounted = math.prod(move.discount for move in path) * np.exp(path[-1].state[0])

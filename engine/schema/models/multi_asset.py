@@ -12,6 +12,7 @@ from engine.schema.models.correlations import Correlations
 from engine.schema.models.curves import Rates, VolatilityCurve, raised, shifted
 from engine.schema.models.heston import HestonFields
 from engine.schema.models.hull_white_sv import HullWhiteSVFields
+from engine.schema.models.implied_vol import ImpliedVolFields
 from engine.schema.models.local_vol import LocalVolFields
 from engine.schema.models.merton import MertonFields
 
@@ -46,6 +47,10 @@ class HullWhiteSVAsset(HullWhiteSVFields, Member):
     """One asset of a `multi_asset` model."""
 
 
+class ImpliedVolAsset(ImpliedVolFields, Member):
+    """One asset of a `multi_asset` model."""
+
+
 class LocalVolAsset(LocalVolFields, Member):
     """One asset of a `multi_asset` model."""
 
@@ -54,7 +59,14 @@ class MertonAsset(MertonFields, Member):
     """One asset of a `multi_asset` model."""
 
 
-AnyAsset = BlackScholesAsset | HestonAsset | HullWhiteSVAsset | LocalVolAsset | MertonAsset
+AnyAsset = (
+    BlackScholesAsset
+    | HestonAsset
+    | HullWhiteSVAsset
+    | ImpliedVolAsset
+    | LocalVolAsset
+    | MertonAsset
+)
 
 
 class MultiAsset(Model):

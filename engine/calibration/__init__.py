@@ -1,0 +1,1 @@
+"""From quotes of European options to the models that reprice them."""
