@@ -12,7 +12,7 @@ from engine.arrays import Amount, Array, Mask
 from engine.grids.memo import Memo
 from engine.grids.survival import survive
 from engine.grids.tuning import STEEPEST_DRIFT
-from engine.interfaces.contract import Contract, Date, Event, Snapshot
+from engine.interfaces.contract import CLOSED, Contract, Date, Event, Snapshot
 from engine.interfaces.dynamics import Dynamics, Move, Span
 from engine.interfaces.triggers import Triggered
 
@@ -52,7 +52,7 @@ class Step(Memo):
 
     def pays(self, value: Array) -> Mask:
         """Where ending for `value` is worth considering: it is above the contract's floor."""
-        return value > self.problem.contract.floor
+        return value > max(self.problem.contract.floor, -CLOSED)
 
 
 def _jumped(move: Move) -> Mask | bool:

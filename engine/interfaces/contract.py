@@ -15,6 +15,14 @@ from engine.interfaces.features import Features, Proxy
 
 Flows = Sequence[tuple[float, float]]
 
+CLOSED = 1e100
+"""What a call costs, and minus what exercise pays, on a path that does not have the right."""
+
+
+def where_open(amounts: Array) -> Array:
+    """Those of a right, with zero for the paths that do not have it."""
+    return np.where(abs(amounts) < CLOSED, amounts, 0.0)
+
 
 class Date(NamedTuple):
     """A node of the time grid."""
@@ -24,16 +32,25 @@ class Date(NamedTuple):
     """False for the opening, and for the instant before something that is scheduled."""
 
 
+class Fault(NamedTuple):
+    """Paths on which a date's cash flows are undefined. It fails the run if one of them is live."""
+
+    paths: Mask
+    detail: str
+    avoidable: bool  # whether ending the contract on that date comes first
+
+
 class Snapshot:
     """A block of paths at a date."""
 
-    __slots__ = ("_spots", "date", "jumped", "memory", "state")
+    __slots__ = ("_spots", "date", "faults", "jumped", "memory", "state")
 
     def __init__(self, date: Date, state: Array, memory: Array, jumped: Mask | bool = True) -> None:
         self.date = date
         self.state = state  # the model's, (rows, paths)
         self.memory = memory  # the product's, (rows, paths)
         self.jumped = jumped  # false for paths that are known to have come without a random jump
+        self.faults: Sequence[Fault] = ()  # noted by `Contract.arrive`
         self._spots: Array | None = None
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from engine.arrays import Array
 from engine.codec import record
 from engine.grids.problem import Step
+from engine.interfaces.contract import where_open
 from engine.methods.polynomials import recipe, standardisation
 
 MOST_FUNCTIONS = 1_000
@@ -86,7 +87,7 @@ class TextbookBasis:
         else:
             fill_products(z, recipe((1.0,) * len(z), size, self.degree), rows)
         for row, value in zip(rows[size:], values, strict=True):
-            row[:] = value
+            row[:] = where_open(value)
         return rows
 
     def combine(self, step: Step, coefficients: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from engine.arrays import Array
 from engine.codec import record
 from engine.grids.problem import Step
+from engine.interfaces.contract import CLOSED
 from engine.methods.adapted_basis import AdaptedBasis
 from engine.methods.bases import TextbookBasis
 from engine.methods.regression import NormalEquations
@@ -75,7 +76,7 @@ def fit_threshold(
         if values[0] is None:
             return None
         value = np.concatenate([v for v in values if v is not None])
-        kept = steps[0].pays(value) & (weight > 0)
+        kept = steps[0].pays(value) & (value < CLOSED) & (weight > 0)
         return _best_threshold(x[kept], (sign * weight * (value - waiting))[kept])
 
     return ThresholdRule(side([s.holder for s in steps], 1), side([s.issuer for s in steps], -1))
@@ -83,9 +84,9 @@ def fit_threshold(
 
 def can_stop(step: Step) -> Array:
     """One where stopping pays anything, else zero."""
-    value = step.issuer if step.issuer is not None else step.holder
-    assert value is not None
-    return np.asarray(step.pays(value), dtype=float)
+    rights = [value for value in (step.holder, step.issuer) if value is not None]
+    stops = [step.pays(value) & (value < CLOSED) for value in rights]
+    return np.asarray(np.any(stops, axis=0), dtype=float)
 
 
 def _regress(

@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.arrays import Amount, Array
 from engine.grids.problem import Step
+from engine.interfaces.contract import where_open
 from engine.interfaces.dynamics import Conditional, Move
 from engine.interfaces.features import Features, Ridge
 
@@ -183,5 +184,5 @@ def raw_terms(step: Step, unit: float, edge: Array | None) -> tuple[Shocks, list
     if features.smoothed:
         _stein_terms(features, move, horizons[1] if horizons[1] > horizons[0] + 1 else 0.0, shocks)
     _hidden_terms(step, main.weight, split, shocks)
-    shapes += [value for value in (step.holder, step.issuer) if value is not None]
+    shapes += [where_open(value) for value in (step.holder, step.issuer) if value is not None]
     return shocks, shapes

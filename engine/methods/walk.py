@@ -1,16 +1,17 @@
 """Values a strategy along paths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from engine.arrays import Amount, Array, Index, Mask
 from engine.grids.problem import Problem, Step
-from engine.interfaces.contract import Snapshot
+from engine.interfaces.contract import Fault, Snapshot
 from engine.methods.hindsight import Hindsight
 from engine.methods.strategy import Strategy, decide, ending
 from engine.sampling.sampler import FreshDraws
+from engine.schema.errors import PricingError
 
 _DROP_BELOW = 0.8  # the share of a block that is alive, below which the rest is worth dropping
 
@@ -45,6 +46,7 @@ class _Paths:
         self.cash: Amount = 0.0
         self.martingale: Amount = 0.0
         self._left = paths
+        self._avoidable: list[Fault] = []  # those of the last date, whose choices are still to come
         self._kept: Index | None = None  # their places in the block, once some have been dropped
 
     def drop_stopped(self) -> None:
@@ -58,6 +60,7 @@ class _Paths:
         self.martingale = _at(self.martingale, live)
         now = self.now
         self.now = Snapshot(now.date, now.state.take(live, 1), now.memory.take(live, 1))
+        self._avoidable = [f._replace(paths=f.paths[live]) for f in self._avoidable]
 
     def step(self, k: int) -> Step:
         """Step k from where the paths are."""
@@ -77,8 +80,17 @@ class _Paths:
         out.paid[places], out.stop[places] = paid != 0, date
         self.alive[ended], self._left = False, self._left - len(ended)
 
+    def _fail_if_live(self, faults: Sequence[Fault]) -> None:
+        for fault in faults:
+            if np.any(fault.paths & self.alive & (self.discount != 0)):
+                raise PricingError(fault.detail)
+
     def move_on(self, step: Step, increment: Array | None) -> None:
         """Go to the step's end, collecting its cash and the martingale's increment."""
+        if faults := step.then.faults:
+            self._fail_if_live([fault for fault in faults if not fault.avoidable])
+        self._fail_if_live(self._avoidable)
+        self._avoidable = [fault for fault in faults if fault.avoidable]
         if increment is not None:
             self.martingale = self.martingale + self.discount * increment
         self.discount = self.discount * step.move.discount

@@ -5,7 +5,7 @@ from typing import Any
 
 from engine.interfaces.contract import Contract
 from engine.interfaces.dynamics import Dynamics
-from engine.products import asian, barrier, basket, bond, cap, digital, note, vanilla
+from engine.products import asian, barrier, basket, bond, cap, digital, note, script, vanilla
 from engine.schema.clock import Clock
 from engine.schema.products import AnyProduct
 
@@ -16,6 +16,7 @@ CONTRACTS: dict[str, Callable[[Any, Clock, Dynamics], Contract]] = {
     "asian": asian.resolve,
     "barrier": barrier.resolve,
     "note": note.resolve,
+    "script": script.resolve,
     "bond": bond.resolve,
     "cap": cap.resolve,
 }

@@ -2,6 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Place(NamedTuple):
+    """In a script. Events count from zero, as in a JSON pointer; lines and columns from one."""
+
+    event: int
+    line: int
+    column: int
+
+    def __str__(self) -> str:
+        return f"In events[{self.event}], line {self.line}, column {self.column}"
 
 
 @dataclass(frozen=True)
@@ -12,6 +24,8 @@ class FieldError:
     detail: str
     limit: str | None = None
     """The field of `Limits` that the request is past, if that is the fault."""
+    place: Place | None = None
+    """Where in a script the fault is."""
 
 
 class RequestError(ValueError):

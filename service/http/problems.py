@@ -57,7 +57,11 @@ class Problem(Exception):
 def invalid(errors: Sequence[FieldError]) -> Problem:
     """422 for faults in the body."""
     detail = "; ".join(f"{e.pointer}: {e.detail}" if e.pointer else e.detail for e in errors)
-    faults = [{"pointer": e.pointer, "detail": e.detail} for e in errors]
+    faults = [
+        {"pointer": e.pointer, "detail": e.detail}
+        | ({"script": e.place._asdict()} if e.place else {})
+        for e in errors
+    ]
     if limit := next((e.limit for e in errors if e.limit), None):
         return over_limit(422, f"max_{limit}", f"{detail.removesuffix('.')}.", faults)
     return Problem(422, detail, errors=faults)

@@ -41,12 +41,21 @@ class Readiness(Health):
     workers: int = Field(description="Live, warmed worker processes in the main pool.")
 
 
+class ScriptPlace(BaseModel):
+    """Where a mistake in a script is."""
+
+    event: int = Field(description="Its index in `events`, from 0.")
+    line: int = Field(description="The line of that event's `do`, from 1.")
+    column: int = Field(description="The character in that line, from 1.")
+
+
 class Fault(BaseModel):
     """One thing wrong with a request."""
 
     pointer: str = Field(description="JSON pointer into the body as sent.")
     detail: str
     parameter: str | None = Field(default=None, description="The query or header at fault.")
+    script: ScriptPlace | None = Field(default=None, description="For a mistake in a script.")
 
 
 class ProblemDetails(BaseModel):

@@ -1,0 +1,16 @@
+"""Payoffs that the user writes: the language, the contract, and what is read from its graph."""
+
+import numpy as np
+
+from engine.interfaces.contract import Contract
+from engine.interfaces.dynamics import Dynamics
+from engine.products.script.contract import ScriptContract
+from engine.products.script.timetable import Timetable
+from engine.schema.clock import Clock
+from engine.schema.products.script import Script
+
+
+def resolve(terms: Script, clock: Clock, dynamics: Dynamics) -> Contract:
+    """The script, checked and compiled."""
+    with np.errstate(all="ignore"):
+        return ScriptContract(Timetable(terms, clock, dynamics))

@@ -1,0 +1,113 @@
+"""A compiled script as a contract."""
+
+import math
+from copy import copy
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from engine.arrays import Amount, Array
+from engine.interfaces.contract import CLOSED, Contract, Date, Event, Snapshot
+from engine.interfaces.dynamics import Move
+from engine.interfaces.features import Features
+from engine.products.script.dates import ScriptDate, for_each_path
+from engine.products.script.features import Outlook
+from engine.products.script.landmarks import line_of
+from engine.products.script.language.outcome import Outcome
+from engine.products.script.readings import Readings
+from engine.products.script.size import typical_payoff
+from engine.products.script.switches import is_continuous, reads_market
+from engine.products.script.timetable import Timetable
+
+_HOLDER, _ISSUER = range(2)
+
+
+def _costs_nothing(outcome: Outcome) -> bool:
+    """Whether the date can never leave the holder with less than zero."""
+    issuer = outcome.issuer
+    return outcome.cash.range.low >= 0 and (
+        issuer.open.constant == 0 or issuer.amount.range.low > 0
+    )
+
+
+class ScriptContract(Contract):
+    """The memory is the state that later dates need, and then two rows for the amounts of the
+    rights, if some date overwrites what they are made from."""
+
+    def __init__(self, timetable: Timetable) -> None:
+        self.timetable, self.maturity, self._age = timetable, timetable.maturity, 0.0
+        program = timetable.program
+        dates = {outcome: ScriptDate(program, outcome) for outcome in timetable.dates}
+        self._on = {time: dates[outcome] for time, outcome in timetable.on.items()}
+        self.times = list(self._on)
+        self.memory = [program.first[row] for row in program.remembered]
+        if any(date.keeps_offer for date in dates.values()):
+            self.memory = [*self.memory, 0.0, 0.0]
+        self.holder_decides = any(date.offers[_HOLDER] for date in dates.values())
+        self.issuer_decides = any(date.offers[_ISSUER] for date in dates.values())
+        self.expires = any(each.last and each.settlement.constant != 0 for each in dates)
+        self.floor = 0.0 if all(map(_costs_nothing, dates)) else -math.inf
+        self.continuous = is_continuous(timetable)
+        later = [outcome for outcome, times in timetable.dates.items() if times[-1] > 0]
+        moves = any(reads_market(timetable.results(each)) for each in later)
+        may_fail = any(hazard.condition.random for each in later for hazard, _ in each.hazards)
+        self.known = timetable.dynamics.logarithmic and not (moves or may_fail)
+        if not self.memory and (line := line_of(timetable)):
+            self.direction, self.landmarks = line
+
+    @cached_property
+    def size(self) -> float:  # type: ignore[override]
+        """Found only when a price is wanted."""
+        return typical_payoff(self.timetable)
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        return Outlook(self.timetable, self.size)
+
+    def aged(self, years: float) -> Self:
+        later = copy(self)
+        later._age = years
+        return later
+
+    def _date(self, date: Date) -> ScriptDate | None:
+        return self._on.get(date.time) if date.regular else None
+
+    def read(self, now: Snapshot) -> Readings:
+        """What the script's names stand for on these paths."""
+        return Readings(self.timetable, now, self._age)
+
+    def arrive(self, now: Snapshot, touched: Amount) -> Event:
+        """Run the date's events."""
+        date = self._date(now.date)
+        with np.errstate(all="ignore"):
+            return date.arrive(now, self.read(now)) if date else Event(now.memory)
+
+    def _offer(self, now: Snapshot, side: int, closed: float) -> Array | None:
+        date = self._date(now.date)
+        offer = date.offers[side] if date else None
+        if offer is None:
+            return None
+        if offer.routine is None:
+            return np.asarray(now.memory[side - 2])
+        return for_each_path(offer.routine(self.read(now))[0], now, closed)
+
+    def holder(self, now: Snapshot) -> Array | None:
+        """Net of the date's payments that exercise forgoes, since `arrive` has made them all."""
+        return self._offer(now, _HOLDER, -CLOSED)
+
+    def issuer(self, now: Snapshot) -> Array | None:
+        """Likewise."""
+        return self._offer(now, _ISSUER, CLOSED)
+
+    def settle(self, now: Snapshot) -> Array:
+        """What the rights of the last date add to its payments."""
+        date = self._date(now.date)
+        return for_each_path(date.settlement(self.read(now))[0] if date else 0.0, now, 0.0)
+
+    def features(self, now: Snapshot, move: Move, then: Date) -> Features:
+        return self._outlook.features(now, move, then)
+
+    def path_variables(self, now: Snapshot) -> list[Array]:
+        """The state."""
+        return list(now.memory[: len(self.timetable.program.remembered)])

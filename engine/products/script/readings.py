@@ -1,0 +1,56 @@
+"""What a compiled script reads on a date: spots, state, times and discount factors."""
+
+import math
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.interfaces.contract import Snapshot
+from engine.interfaces.equity import EquityDynamics
+from engine.interfaces.short_rate import RateDynamics
+from engine.products.script.language.graph import Node
+from engine.products.script.language.operations import Op, Value
+from engine.products.script.timetable import Timetable
+
+
+class Readings:
+    """A `Reader` for one block of paths. What is due today is decided `age` years later."""
+
+    def __init__(self, timetable: Timetable, now: Snapshot, age: float = 0.0) -> None:
+        self._timetable, self._now = timetable, now
+        self._time = now.date.time
+        self._decided = self._time or age
+
+    def __call__(self, node: Node, operand: Value = None) -> Value:
+        match node.op, node.label:
+            case Op.SPOT, int(asset):
+                return self._spot(asset)
+            case Op.STATE, int(row):
+                program = self._timetable.program
+                kept = program.remembered.get(row)
+                return program.first[row] if kept is None else self._now.memory[kept]
+            case Op.TIME, _:
+                return self._time
+            case Op.DATE, _:
+                return self._timetable.written[node, self._time]
+            case Op.BOND, _:
+                return self._discount(self._decided + float(operand))
+        return self._discount(max(float(operand), self._time) or self._decided)
+
+    def _spot(self, asset: int) -> Array:
+        dynamics = self._timetable.dynamics
+        if self._time > 0:
+            return np.asarray(self._now.spots[asset])
+        # Today's is the very number that was sent, which exp(log(spot)) is not.
+        assert isinstance(dynamics, EquityDynamics)
+        moved = self._now.state[asset] - dynamics.initial[asset]
+        return np.asarray(dynamics.spots[asset] * np.exp(moved))
+
+    def _discount(self, paid: float) -> Value:
+        dynamics = self._timetable.dynamics
+        if not math.isfinite(paid):
+            return math.nan
+        if isinstance(dynamics, RateDynamics):
+            return dynamics.bond(self._now.state[0], paid - self._decided)
+        assert isinstance(dynamics, EquityDynamics)
+        return np.exp(dynamics.interest(self._decided) - dynamics.interest(paid))
