@@ -45,7 +45,7 @@ class Reference:
         for holder in (schema, *self._objects.values()):
             for field, details in holder["properties"].items():
                 if union := details.get("discriminator"):
-                    self._add_union(field, details["oneOf"], union["propertyName"])
+                    self._add_union(field, details["oneOf"], union["propertyName"], holder)
         self._mentioned: list[str] = []
         self._drop_copies()
 
@@ -61,11 +61,14 @@ class Reference:
                 self._objects[name] = {**own, "properties": fields, "description": description}
                 self._headings[name] = f"{like} asset"
 
-    def _add_union(self, field: str, members: list[Schema], tag: str) -> None:
+    def _add_union(self, field: str, members: list[Schema], tag: str, holder: Schema) -> None:
         names = self._unions.setdefault(field, [])
         for name in (name for name in map(_target, members) if name not in names):
             names.append(name)
-            self._headings[name] = f"`{self._objects[name]['properties'][tag]['const']}`"
+            heading = f"`{self._objects[name]['properties'][tag]['const']}`"
+            if heading in (self._headings[other] for other in names):
+                heading += f" {holder['title'].lower()}"
+            self._headings[name] = heading
             self._tags.add((name, tag))
 
     def sections(self) -> Iterator[str]:

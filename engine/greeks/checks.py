@@ -2,10 +2,11 @@
 
 from engine.greeks.likelihood import has_density
 from engine.greeks.moves import explored
-from engine.greeks.scenarios import SCORED
+from engine.greeks.scenarios import BY_PILLAR, SCORED
 from engine.greeks.tuning import LEAST_EXPLORED
 from engine.grids.problem import Problem
 from engine.interfaces.contract import Date
+from engine.interfaces.pillars import MOST_PILLARS, pillar_count
 from engine.schema.errors import refuse
 from engine.trade.plan import Plan
 from engine.trade.trade import Trade
@@ -24,6 +25,8 @@ def _remembers_spot(trade: Trade) -> bool:
 def _obstacle(trade: Trade, name: str) -> str | None:
     if name in ("delta", "gamma") and not trade.dynamics.logarithmic:
         return "This model has no spot; `rho` is the rate sensitivity"
+    if name == BY_PILLAR and not 0 < pillar_count(trade.request.model) <= MOST_PILLARS:
+        return f"It needs `rate` to be a curve, of {MOST_PILLARS} pillars at most"
     if name == "gamma" and trade.early and _remembers_spot(trade):
         return "With early exercise, gamma needs today's fixing to be in `past_fixings`"
     if name == "gamma" and explored(trade.grids(0).coarsest).min() < LEAST_EXPLORED:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from engine.greeks import tuning
 from engine.greeks.estimators import choose_estimator
 from engine.greeks.moves import Moves
-from engine.greeks.scenarios import LOCAL, PARAMETERS, SCORED, Bump, Scenarios, entries
+from engine.greeks.scenarios import BY_PILLAR, LOCAL, PARAMETERS, SCORED, Bump, Scenarios, entries
 
 Terms = dict[Bump | None, float]
 """A combination of scenarios; None is the request's own market."""
@@ -48,7 +48,7 @@ class Formulas:
         many = self.trade.dynamics.assets >= tuning.MANY_ASSETS
         self._frugal = many and scenarios.shifts_martingale
         self.all = [
-            self._formula(name, asset)
+            self._by_pillar(asset) if name == BY_PILLAR else self._formula(name, asset)
             for name in dict.fromkeys(self.trade.request.greeks)
             for asset in range(entries(self.trade, name))
         ]
@@ -66,6 +66,15 @@ class Formulas:
         """What they cost, in whole walks."""
         short = 2 / self.scenarios.problem.steps
         return 1 + sum(short if self.scenarios.reopened(each) else 1 for each in self.bumps(names))
+
+    def _by_pillar(self, pillar: int) -> Formula:
+        """Rho's own formula, with the curve moved at one pillar."""
+        whole = self._formula(BY_PILLAR, 0)
+
+        def moved(terms: Terms) -> Terms:
+            return {bump and replace(bump, pillar=pillar): part for bump, part in terms.items()}
+
+        return replace(whole, asset=pillar, terms=moved(whole.terms), check=moved(whole.check))
 
     def _formula(self, name: str, asset: int) -> Formula:
         parameter, estimator = PARAMETERS[name], choose_estimator(name, self.scenarios, self.moves)

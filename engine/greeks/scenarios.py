@@ -13,6 +13,7 @@ from engine.greeks import tuning
 from engine.greeks.likelihood import forgets_opening
 from engine.grids.coupled import CoupledGrids
 from engine.grids.problem import Problem
+from engine.interfaces.pillars import pillar_bumped, pillar_count
 from engine.pricing.records import Fit
 from engine.schema.errors import RequestError
 from engine.schema.models.base import Parameter
@@ -21,11 +22,13 @@ from engine.trade.trade import Trade
 SCORED = ("likelihood_ratio", "entropy")
 LOCAL = ("spot", "time")
 """The parameters that change the law of the first step alone."""
+BY_PILLAR = "pillar_rho"
 PARAMETERS: dict[str, Parameter | Literal["time"]] = {
     "delta": "spot",
     "gamma": "spot",
     "vega": "volatility",
     "rho": "rate",
+    BY_PILLAR: "rate",
     "theta": "time",
 }
 
@@ -38,11 +41,14 @@ class Bump:
     asset: int
     size: float
     estimator: str
+    pillar: int | None = None  # of the zero curve, if the rate moves only there
 
 
 def entries(trade: Trade, name: str) -> int:
-    """How many values a Greek has: one, or one for each asset."""
+    """How many values a Greek has: one, or one for each asset or pillar."""
     model = trade.request.model
+    if name == BY_PILLAR:
+        return pillar_count(model)
     if name == "vega" and model.asset_count > 1:  # one term structure may serve all assets
         shared = model.bumped("volatility", 0, 1.0) == model.bumped("volatility", 1, 1.0)
         return 1 if shared else model.asset_count
@@ -103,7 +109,11 @@ class Scenarios:
         problems = self.grids.problems
         if bump.parameter == "time":
             return [problem.aged(bump.size) for problem in problems]
-        model = self.trade.request.model.bumped(bump.parameter, bump.asset, bump.size)
+        model = self.trade.request.model
+        if bump.pillar is None:
+            model = model.bumped(bump.parameter, bump.asset, bump.size)
+        else:
+            model = pillar_bumped(model, self.trade.clock(), bump.pillar, bump.size)
         dynamics, contract = self.trade.under(model)
         # An option stays on its side of a barrier, but discounts a late payment at the new rate.
         if dynamics.logarithmic and bump.parameter != "rate":

@@ -1,30 +1,87 @@
 """What one-factor models of the short rate share."""
 
 from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import brentq
 
 from engine.arrays import Array
+from engine.interfaces.contract import Flows
 from engine.interfaces.dynamics import Dynamics
-from engine.schema.clock import Clock
-from engine.schema.models.base import ShortRateModel
+from engine.schema.periods import InterestPeriod
+
+_FURTHEST_STATE = 64.0
+_BLOCK = 1 << 18  # bond prices that are held at once
 
 
 class RateDynamics(Dynamics):
-    """Dynamics of the short rate, with bond prices exp(a - b r)."""
+    """A state x that moves one for one with the short rate, and bond prices exp(a - b x)."""
 
     logarithmic = False
 
-    def __init__(self, model: ShortRateModel, clock: Clock) -> None:
-        self.model = model
-        self.initial = np.array([model.r0], dtype=float)
-        self.certain = model.sigma == 0
-
     @abstractmethod
-    def affine(self, term: float) -> tuple[float, float]:
-        """The a and b of a bond that pays after `term`."""
+    def affine(self, time: float, maturity: float) -> tuple[float, float]:
+        """The a and b at `time` of a bond that pays at `maturity`."""
 
-    def bond(self, rate: Array, term: float) -> Array:
-        """The price of one unit paid after `term`."""
-        a, b = self.affine(term)
-        return np.asarray(np.exp(a - b * rate))
+    def offset(self, time: float) -> float:
+        """The short rate less the state."""
+        return 0.0
+
+    def short_rate(self, state: Array, time: float) -> Array:
+        """The short rate in that state."""
+        return state + self.offset(time)
+
+    def basis(self, start: float, end: float) -> float:
+        """What one unit grows to at the floating index, over what it does at the discount rate."""
+        return 1.0
+
+    def bond(self, state: Array, time: float, maturity: float) -> Array:
+        """The price at `time` of one unit paid at `maturity`."""
+        a, b = self.affine(time, maturity)
+        return np.asarray(np.exp(a - b * state))
+
+
+def payer_flows(dynamics: RateDynamics, periods: Sequence[InterestPeriod], strike: float) -> Flows:
+    """Fixed flows that are worth what a swap on one unit is, to whoever pays the strike.
+
+    A floating payment is worth the notional at its start, less the notional at its end.
+    """
+    amounts: dict[float, float] = defaultdict(float)
+    for start, end, accrual in periods:
+        amounts[start] += dynamics.basis(start, end)
+        amounts[end] -= 1 + strike * accrual
+    return list(amounts.items())
+
+
+class Portfolio:
+    """Fixed flows, as a function of the state at one time."""
+
+    def __init__(self, dynamics: RateDynamics, time: float, flows: Flows) -> None:
+        self.flows = flows
+        self._amounts = np.array([amount for _, amount in flows])
+        self._a, self._b = np.array([dynamics.affine(time, paid) for paid, _ in flows]).T
+
+    def value(self, state: Array) -> Array:
+        """For each path."""
+        width = max(_BLOCK // len(self._a), 1)
+        parts = [
+            self._amounts @ np.exp(self._a[:, None] - self._b[:, None] * state[i : i + width])
+            for i in range(0, len(state), width)
+        ]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def break_even(self) -> float | None:
+        """The state at which the flows are worth nothing, if there is one (Jamshidian 1989)."""
+
+        def scaled(state: float) -> float:
+            logs = self._a - self._b * state
+            return float(self._amounts @ np.exp(logs - logs.max()))
+
+        reach = 1 / 16
+        while reach <= _FURTHEST_STATE:
+            if scaled(-reach) * scaled(reach) < 0:
+                return float(brentq(scaled, -reach, reach, xtol=1e-14, disp=False))
+            reach *= 4
+        return None

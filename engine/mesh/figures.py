@@ -6,9 +6,10 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.codec import record
-from engine.greeks.scenarios import PARAMETERS, entries
+from engine.greeks.scenarios import BY_PILLAR, PARAMETERS, entries
 from engine.grids.problem import Problem
 from engine.interfaces.contract import Snapshot
+from engine.interfaces.pillars import pillar_bumped
 from engine.mesh import tuning
 from engine.mesh.layout import Layout
 from engine.mesh.solution import Solution
@@ -34,7 +35,7 @@ class Figures:
 def natural_move(layout: Layout, name: str, asset: int) -> float:
     """A typical change of what that Greek moves; for gamma, its square."""
     life, parameter = layout.contract.maturity, PARAMETERS[name]
-    deviation = max(layout.reach.deviation(asset), 1e-4)
+    deviation = max(layout.reach.deviation(0 if name == BY_PILLAR else asset), 1e-4)
     if parameter == "spot":
         move = float(np.exp(layout.dynamics.initial[asset])) * min(deviation, 1.0)
         return move * move if name == "gamma" else move
@@ -109,6 +110,9 @@ def _bumped(layout: Layout, problem: Problem, name: str, asset: int) -> tuple[Pr
     trade, size = layout.trade, tuning.BUMP * natural_move(layout, name, asset)
     parameter = PARAMETERS[name]
     assert parameter != "time"
+    if name == BY_PILLAR:
+        moved = pillar_bumped(trade.request.model, trade.clock(), asset, size)
+        return Problem(*trade.under(moved), problem.dates), size
     try:
         dynamics, contract = trade.under(trade.request.model.bumped(parameter, asset, size))
     except RequestError:
@@ -127,7 +131,7 @@ def figures(layout: Layout, level: int, checkpoint: Checkpoint) -> Figures:
     doubts: dict[str, float] = {}
     for name in dict.fromkeys(trade.request.greeks):
         for asset in range(entries(trade, name)):
-            key, near = f"{name}/{asset}", neighbours[asset]
+            key, near = f"{name}/{asset}", neighbours[0 if name == BY_PILLAR else asset]
             if PARAMETERS[name] == "spot":
                 found[key] = near, near.derivative(prices[asset], 1 + (name == "gamma"))
             elif name == "theta":

@@ -8,6 +8,7 @@ from engine.models import (
     black_scholes,
     cir,
     heston,
+    hull_white,
     hull_white_sv,
     implied_vol,
     local_vol,
@@ -28,6 +29,7 @@ DYNAMICS: dict[str, Callable[[Any, Clock, str | None], Dynamics]] = {
     "multi_asset": multi_asset.resolve,
     "vasicek": vasicek.resolve,
     "cir": cir.resolve,
+    "hull_white": hull_white.resolve,
 }
 
 

@@ -20,21 +20,26 @@ class SquareRootRate(RateDynamics):
     order = 2
     gaussian = False
 
+    def __init__(self, model: CIR) -> None:
+        self.model = model
+        self.initial = np.array([model.r0], dtype=float)
+        self.certain = model.sigma == 0
+
     def steps_a_year(self) -> float:
         """Enough that the rate does not revert within a step."""
         return max(2.0, 1.5 * self.model.kappa)
 
-    def affine(self, term: float) -> tuple[float, float]:
+    def affine(self, time: float, maturity: float) -> tuple[float, float]:
         """This form holds as sigma or kappa goes to zero."""
-        kappa, sigma = self.model.kappa, self.model.sigma
+        kappa, sigma, term = self.model.kappa, self.model.sigma, maturity - time
         gamma = math.hypot(kappa, math.sqrt(2) * sigma)
         if gamma == 0:
             return 0.0, term
-        time = decay_time(gamma, term)
-        x = sigma**2 * time / (gamma + kappa)
+        memory = decay_time(gamma, term)
+        x = sigma**2 * memory / (gamma + kappa)
         stretch = -math.log1p(-x) / x if x else 1.0
         level = 2 * kappa * self.model.theta / (gamma + kappa)
-        return level * (time * stretch - term), time / (1 - x)
+        return level * (memory * stretch - term), memory / (1 - x)
 
     def step(self, state: Array, span: Span, draws: Array) -> Move:
         model, dt = self.model, span.length
@@ -43,7 +48,7 @@ class SquareRootRate(RateDynamics):
             rate, draws[0], model.kappa, model.theta, model.sigma, dt
         )
         shared = sd * (dt / 2)  # the trapezoid rule's loading on the draw
-        bond = self.bond(rate, dt)
+        bond = self.bond(rate, span.start, span.end)
         discount = bond * np.exp(-shared * (draws[0] + shared / 2))
         moved, mean = moved[None], (mean - sd * shared)[None]
         return Move(moved, mean, sd[None], draws + shared, UNIT_CORRELATION, bond, discount)
@@ -54,4 +59,4 @@ def resolve(model: CIR, clock: Clock, scheme: str | None) -> SquareRootRate:
     for name in ("r0", "theta"):
         if getattr(model, name) < 0:
             raise refuse(f"/model/{name}", "The CIR model has no negative rates")
-    return SquareRootRate(model, clock)
+    return SquareRootRate(model)

@@ -3,6 +3,7 @@
 import sys
 from typing import Any
 
+from engine.durations.stage import Durations
 from engine.greeks.stage import Greeks
 from engine.mesh.choice import uses_mesh
 from engine.mesh.risk import MeshRisk
@@ -14,6 +15,7 @@ from engine.rounds.conditional import Conditional
 from engine.rounds.stage import Stage
 from engine.rounds.state import State
 from engine.schema.limits import Limits
+from engine.schema.products.bond import Bond
 from engine.schema.request import Request
 from engine.solving.stage import Solving
 from engine.trade.plan import make_plan
@@ -27,13 +29,18 @@ def stages_for(request: Request, budget: float, training_bytes: int) -> list[Sta
     limits = Limits(sys.maxsize, sys.maxsize, training_bytes=training_bytes)
     trade = Trade(request, limits, calibrated=False)
     if request.solve:
-        return [Solving(trade, stages_for)]
+        return [Solving(request, trade, stages_for)]
     if calibrations := trade.dynamics.calibrations:
         return [Calibrating(calibrations, lambda: _pricing_stages(Trade(request, limits), budget))]
     return _pricing_stages(trade, budget)
 
 
 def _pricing_stages(trade: Trade, budget: float) -> list[Stage[Any]]:
+    durations = [Durations(trade)] if isinstance(trade.request.product, Bond) else []
+    return [*_price_and_risk(trade, budget), *durations]
+
+
+def _price_and_risk(trade: Trade, budget: float) -> list[Stage[Any]]:
     request = trade.request
     deadline = _PRICE_SHARE * budget if request.greeks or request.risk else budget
     pricing = Pricing(trade, make_plan(trade), deadline)

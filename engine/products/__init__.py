@@ -5,7 +5,18 @@ from typing import Any
 
 from engine.interfaces.contract import Contract
 from engine.interfaces.dynamics import Dynamics
-from engine.products import asian, barrier, basket, bond, cap, digital, note, script, vanilla
+from engine.products import (
+    asian,
+    barrier,
+    basket,
+    bond,
+    cap,
+    digital,
+    note,
+    script,
+    swaption,
+    vanilla,
+)
 from engine.schema.clock import Clock
 from engine.schema.products import AnyProduct
 
@@ -19,6 +30,7 @@ CONTRACTS: dict[str, Callable[[Any, Clock, Dynamics], Contract]] = {
     "script": script.resolve,
     "bond": bond.resolve,
     "cap": cap.resolve,
+    "swaption": swaption.resolve,
 }
 
 

@@ -45,7 +45,7 @@ class _Account:
         dynamics, term = self._problem.dynamics, time - now.date.time
         credit = math.exp(-self._problem.contract.credit_spread * term)
         if isinstance(dynamics, RateDynamics):
-            return credit * dynamics.bond(now.state[0], term)
+            return credit * dynamics.bond(now.state[0], now.date.time, time)
         assert isinstance(dynamics, EquityDynamics)
         accrued = dynamics.interest(time) - dynamics.interest(now.date.time)
         return np.full(1, credit * math.exp(-accrued))

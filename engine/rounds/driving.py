@@ -29,6 +29,8 @@ def joined_reports(stages: Sequence[Stage[Any]], state: State) -> dict[str, Any]
     for stage in stages:
         own = stage.report(state)
         fields["warnings"] += own.pop("warnings", [])
-        fields["method"] |= own.pop("method", {})
+        for name in own.keys() & fields.keys():
+            if isinstance(own[name], dict):  # such as `method`, to which several stages add
+                own[name] = fields[name] | own[name]
         fields |= own
     return fields

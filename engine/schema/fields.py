@@ -133,6 +133,8 @@ def _encodable(text: str) -> str:
     return text
 
 
+as_decimal = WrapValidator(_likely_percentage)
+"""Adds a hint where a number that is out of range looks like a percentage."""
 Number = Annotated[float, Field(strict=True)]
 WHOLE = BeforeValidator(_whole)
 Count = Annotated[int, Field(strict=True, ge=1), WHOLE]
@@ -141,8 +143,8 @@ Label = Annotated[str, Field(strict=True, max_length=1000), AfterValidator(_enco
 Price = Annotated[Number, Field(ge=1e-12, le=MAX_AMOUNT)]
 Money = Annotated[Number, Field(ge=0, le=MAX_AMOUNT)]
 Correlation = Annotated[Number, Field(ge=-1, le=1)]
-Rate = Annotated[Number, Field(ge=-1, le=1), WrapValidator(_likely_percentage)]
-Volatility = Annotated[Number, Field(ge=0, le=MAX_VOLATILITY), WrapValidator(_likely_percentage)]
+Rate = Annotated[Number, Field(ge=-1, le=1), as_decimal]
+Volatility = Annotated[Number, Field(ge=0, le=MAX_VOLATILITY), as_decimal]
 Variance = Annotated[Number, Field(ge=0, le=MAX_VOLATILITY**2)]
 Reversion = Annotated[Number, Field(ge=0, le=100)]
 Date = Annotated[date, BeforeValidator(_iso_date)]

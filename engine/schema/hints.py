@@ -119,7 +119,9 @@ def _example(form: Schema, name: str) -> object:
         return choices[0]
     if "properties" in form:
         tags = [tag for tag in ("type", "style") if tag in form["properties"]]
-        needed = dict.fromkeys([*tags, *(form.get("required") or outline.names([form])[:1])])
+        usual = ["zero_rates"] * ("zero_rates" in form["properties"])  # or discount factors
+        required = form.get("required") or outline.names([form])[:1]
+        needed = dict.fromkeys([*tags, *required, *usual])
         return {each: _example(outline.inside([form], each)[0], each) for each in needed}
     sample = _SAMPLES.get(name, 1)
     if "items" in form:

@@ -19,7 +19,7 @@ class Estimate(Report):
 
 
 class Sensitivity(Report):
-    """A Greek and its error: numbers, or lists with one entry an asset."""
+    """A Greek and its error: numbers, or lists with one entry an asset, or a pillar."""
 
     value: float | list[float] = Field(description="The Greek.")
     std_error: float | list[float] = Field(
@@ -53,6 +53,15 @@ class NoteProfile(Report):
     loss_probability: float = Field(
         description="The chance that it reaches maturity and repays less than its notional."
     )
+
+
+class BondMeasures(Report):
+    """A bond's price as it is quoted, and how it changes with the whole curve."""
+
+    clean_price: float = Field(description="`price` less `accrued`.")
+    accrued: float = Field(description="The interest earned and not yet paid.")
+    duration: float = Field(description="Effective: minus the price's slope, over the price.")
+    convexity: float = Field(description="Effective: its second derivative, over the price.")
 
 
 class Solution(Report):
@@ -126,6 +135,7 @@ class Result(Report):
         description="For early exercise; of a note, its chance of ending on each date.",
     )
     note: NoteProfile | None = Field(default=None, description="For a note.")
+    bond: BondMeasures | None = Field(default=None, description="For a bond.")
     solution: Solution | None = Field(default=None, description="With `solve`.")
     calibration: CalibrationReport | None = Field(
         default=None,

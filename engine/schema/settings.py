@@ -30,7 +30,7 @@ AutoCount = Annotated[
     by_shape('a count or "auto"', "<number>", "<text>"),
 ]
 Control = Literal["parity", "geometric", "european", "martingale", "mars", "lda_mars"]
-Greek = Literal["delta", "gamma", "vega", "rho", "theta"]
+Greek = Literal["delta", "gamma", "vega", "rho", "theta", "pillar_rho"]
 
 
 class Accuracy(Spec):

@@ -109,7 +109,7 @@ class Timeline:
         if day_count is None and not (start.moment and end.moment):
             return end.years - start.years
         if self.today is None:
-            raise refuse(pointer, "A day count needs `valuation_date`")
+            return (end.years - start.years) * (365 / 360 if day_count == "act/360" else 1.0)
         with _within_calendar(pointer):
             first, last = (datetime.combine(self._moment(each), time.min) for each in (start, end))
             return self._between(first, last, day_count or self.day_count)

@@ -18,8 +18,9 @@ from engine.trade.trade import Trade
 class Equation:
     """Its choices depend on the trials alone, so that a seed repeats."""
 
-    def __init__(self, trade: Trade) -> None:
-        self._request = request = trade.request
+    def __init__(self, request: Request, trade: Trade) -> None:
+        """`request` is as it was sent, which the trade's own may not be."""
+        self._request = request
         assert request.solve is not None
         self.unknown = unknown = find_unknown(request, request.solve.pointer)
         price, size = request.solve.price, trade.contract.size

@@ -86,9 +86,9 @@ class Solving(Stage[SolveRecord]):
     name = "solve"
     record_type = SolveRecord
 
-    def __init__(self, trade: Trade, planner: Planner) -> None:
-        self._request, self._planner = trade.request, planner
-        self._equation = Equation(trade)
+    def __init__(self, request: Request, trade: Trade, planner: Planner) -> None:
+        self._planner = planner
+        self._equation = Equation(request, trade)
         self._has_more = bool(trade.request.greeks or trade.request.risk)
         self._cached: tuple[tuple[str, float], Stages] | None = None
 

@@ -8,6 +8,7 @@ from engine.interfaces.dynamics import Dynamics
 from engine.models import resolve_model
 from engine.products import resolve_product
 from engine.schema.clock import Clock
+from engine.schema.discount_factors import with_zero_rates
 from engine.schema.errors import refuse
 from engine.schema.limits import Limits
 from engine.schema.models import AnyModel
@@ -29,6 +30,7 @@ class Trade:
             pointer = "/model/assets" if isinstance(request.model, MultiAsset) else "/model/spot"
             raise refuse(pointer, f"The limit is {limits.assets} assets", "assets")
         clock = self.clock()
+        self.request = request = with_zero_rates(request, clock, "")
         self.scheme = self._scheme()
         self.dynamics = resolve_model(request.model, clock, self.scheme)
         if calibrated:

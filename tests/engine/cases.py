@@ -15,7 +15,7 @@ from engine.trade.trade import Trade
 FOLDER = Path(__file__).parents[1] / "reference"
 FILES = {
     name: json.loads((FOLDER / f"{name}.json").read_text())
-    for name in ("bermudan", "exercise", "european", "desk")
+    for name in ("bermudan", "exercise", "european", "desk", "rates")
 }
 CASES = {case["id"]: case for cases in FILES.values() for case in cases}
 
@@ -57,6 +57,10 @@ ASSET_MODELS = {
 RATE_MODELS = {
     "vasicek": {"type": "vasicek", "r0": 0.03, "kappa": 0.4, "theta": 0.05, "sigma": 0.02},
     "cir": {"type": "cir", "r0": 0.03, "kappa": 0.4, "theta": 0.05, "sigma": 0.25},
+    "hull_white": {
+        **{"type": "hull_white", "rate": {"times": [1, 4], "zero_rates": [0.03, 0.04]}},
+        **{"kappa": 0.1, "sigma": {"times": [0.2, 2], "values": [0.02, 0.012]}},
+    },
 }
 DRIFTS = get_args(Method.model_fields["importance"].annotation)[2:]  # all but `auto` and `none`
 AMERICAN = {"style": "american"}

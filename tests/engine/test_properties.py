@@ -10,7 +10,6 @@ import engine
 from tests.engine.cases import (
     AMERICAN,
     ASSET_MODELS,
-    RATE_MODELS,
     bermudan,
     half_width,
     option,
@@ -172,7 +171,7 @@ _rights = st.lists(
     st.fixed_dictionaries({"time": one_of(0, 0.5, 1), "price": _amounts}), max_size=2
 )
 _on_rates = st.tuples(
-    st.one_of(*(shaped(kind, r0=_rates, sigma=_vols, **_reversion) for kind in RATE_MODELS)),
+    st.one_of(*(shaped(kind, r0=_rates, sigma=_vols, **_reversion) for kind in ("vasicek", "cir"))),
     st.one_of(
         shaped("bond", face=_amounts, maturity=_times, calls=_rights, puts=_rights),
         shaped(

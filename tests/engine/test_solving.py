@@ -139,7 +139,8 @@ def test_a_bad_pointer_is_refused(pointer, words):
 def search(function, price, half_width, guess=0.3, invalid=lambda value: False):
     """The search alone, on prices that are wrong by nearly their whole half-width."""
     request = solving("/model/rate", price, model={**MARKET, "rate": guess})
-    equation = Equation(Trade(parse_request(request), Limits()))
+    request = parse_request(request)
+    equation = Equation(request, Trade(request, Limits()))
     trials, refused = [], []
     while isinstance(step := equation.next(trials, refused), Attempt):
         if invalid(step.value):

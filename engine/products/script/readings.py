@@ -51,6 +51,6 @@ class Readings:
         if not math.isfinite(paid):
             return math.nan
         if isinstance(dynamics, RateDynamics):
-            return dynamics.bond(self._now.state[0], paid - self._decided)
+            return dynamics.bond(self._now.state[0], self._decided, paid)
         assert isinstance(dynamics, EquityDynamics)
         return np.exp(dynamics.interest(self._decided) - dynamics.interest(paid))

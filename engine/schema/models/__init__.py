@@ -3,6 +3,7 @@
 from engine.schema.models.black_scholes import BlackScholes
 from engine.schema.models.cir import CIR
 from engine.schema.models.heston import Heston
+from engine.schema.models.hull_white import HullWhite
 from engine.schema.models.hull_white_sv import HullWhiteSV
 from engine.schema.models.implied_vol import ImpliedVol
 from engine.schema.models.local_vol import LocalVol
@@ -20,4 +21,5 @@ AnyModel = (
     | MultiAsset
     | Vasicek
     | CIR
+    | HullWhite
 )

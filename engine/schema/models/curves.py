@@ -4,14 +4,15 @@ from typing import Annotated
 
 from pydantic import Field
 
-from engine.schema.fields import NUMBER, OBJECT, Rate, Spec, Times, Volatility, by_shape
+from engine.schema.fields import NUMBER, OBJECT, Price, Rate, Spec, Times, Volatility, by_shape
 
 
 class ZeroCurve(Spec):
     """Zero rates, with log-linear discount factors; the last forward rate carries on."""
 
     times: Times = Field(description="Increasing times.")
-    zero_rates: tuple[Rate, ...] = Field(description="The zero rate to each time.")
+    zero_rates: tuple[Rate, ...] = Field(default=(), description="The zero rate to each time.")
+    discount_factors: tuple[Price, ...] = Field(default=(), description="Or else these.")
 
 
 class VolatilityCurve(Spec):

@@ -8,6 +8,7 @@ from engine.schema.products.cap import Cap
 from engine.schema.products.digital import Digital
 from engine.schema.products.note import Note
 from engine.schema.products.script import Script
+from engine.schema.products.swaption import Swaption
 from engine.schema.products.vanilla import Vanilla
 
-AnyProduct = Vanilla | Digital | Basket | Asian | Barrier | Bond | Cap | Note | Script
+AnyProduct = Vanilla | Digital | Basket | Asian | Barrier | Bond | Cap | Swaption | Note | Script

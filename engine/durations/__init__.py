@@ -1,0 +1,1 @@
+"""A bond's effective duration and convexity."""
