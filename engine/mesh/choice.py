@@ -40,7 +40,8 @@ def _jumps_off_the_nodes(trade: Trade) -> bool:
     if contract.watch and not (one_asset and contract.watch.coordinate is FIRST_ROW):
         return True
     known = one_asset and (contract.direction is not None or contract.monotone_memory)
-    return not (contract.continuous or known) or len(contract.landmarks) > tuning.MOST_ANCHORS
+    jumps = not contract.continuous or contract.rising is not None  # smoothed on paths alone
+    return (jumps and not known) or len(contract.landmarks) > tuning.MOST_ANCHORS
 
 
 def obstacle(trade: Trade) -> str | None:

@@ -16,6 +16,7 @@ from engine.products.script.features import Outlook
 from engine.products.script.landmarks import line_of
 from engine.products.script.language.outcome import Outcome
 from engine.products.script.readings import Readings
+from engine.products.script.regions import Regions
 from engine.products.script.size import typical_payoff
 from engine.products.script.switches import is_continuous, reads_market
 from engine.products.script.timetable import Timetable
@@ -35,7 +36,8 @@ class ScriptContract(Contract):
     """The memory is the state that later dates need, and then two rows for the amounts of the
     rights, if some date overwrites what they are made from."""
 
-    def __init__(self, timetable: Timetable) -> None:
+    def __init__(self, timetable: Timetable, regions: Regions | None) -> None:
+        self._regions = regions
         self.timetable, self.maturity, self._age = timetable, timetable.maturity, 0.0
         program = timetable.program
         dates = {outcome: ScriptDate(program, outcome) for outcome in timetable.dates}
@@ -63,7 +65,7 @@ class ScriptContract(Contract):
 
     @cached_property
     def _outlook(self) -> Outlook:
-        return Outlook(self.timetable, self.size)
+        return Outlook(self.timetable, self.size, self._regions)
 
     def aged(self, years: float) -> Self:
         later = copy(self)

@@ -4,6 +4,7 @@ The switches are those of the next date, and those of the last as they would be 
 stood still. Each is placed by evaluating it at the step's mean and a little way off.
 """
 
+import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,8 +13,11 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.interfaces.contract import Date, Snapshot
+from engine.interfaces.coordinates import Leader
 from engine.interfaces.dynamics import Move
+from engine.interfaces.equity import EquityDynamics
 from engine.interfaces.features import Features, Ridge
+from engine.products.leaders import Leaders
 from engine.products.script.language.evaluation import Routine
 from engine.products.script.language.graph import Node, needed_for
 from engine.products.script.language.operations import Op, Range, Value
@@ -21,6 +25,7 @@ from engine.products.script.language.outcome import Outcome
 from engine.products.script.language.program import reads
 from engine.products.script.memories import Memories
 from engine.products.script.readings import Readings
+from engine.products.script.regions import Regions
 from engine.products.script.switches import switches
 from engine.products.script.timetable import Timetable
 
@@ -44,7 +49,7 @@ def _shock(level: Array) -> Array:
 class Outlook:
     """The switches that lie ahead of each date."""
 
-    def __init__(self, timetable: Timetable, size: float) -> None:
+    def __init__(self, timetable: Timetable, size: float, regions: Regions | None) -> None:
         self._timetable, self._size = timetable, size
         self._times, self._memories = list(timetable.on), Memories(timetable)
         self._dynamics, self._graph = timetable.dynamics, timetable.program.graph
@@ -54,6 +59,21 @@ class Outlook:
         results = [node for each in timetable.dates for node in timetable.results(each)]
         used = {node.label for node in reads(results, Op.SPOT)}
         self._rows = [row for row in range(self._dynamics.assets) if row in used] or [0]
+        self._ties: set[Node] = set()
+        """The parts of a best-of or a worst-of, whose own bends `Leaders` follows."""
+        self._leaders: tuple[Leader, Leaders] | None = None
+        if regions and len(self._rows) > 1 and isinstance(regions.performance.coordinate, Leader):
+            self._ties = set(needed_for(regions.performance.node.operands))
+            self._leaders = self._in_money(regions.performance.coordinate, regions)
+
+    def _in_money(self, leader: Leader, regions: Regions) -> tuple[Leader, Leaders]:
+        """The leader, scaled so that it is now worth the script's size."""
+        assert isinstance(self._dynamics, EquityDynamics)
+        shift = math.log(self._size) - float(leader.of(self._dynamics.initial[:, None])[0])
+        scaled = Leader(leader.references - shift, leader.highest)
+        strike = regions.flat_until(self._times[-1], from_below=leader.highest)
+        level = None if strike is None else strike + shift
+        return scaled, Leaders(self._dynamics, scaled, self._timetable.maturity, level)
 
     def _results(self, outcome: Outcome) -> list[Node]:
         return [*self._timetable.results(outcome), *[outcome.settlement] * outcome.last]
@@ -81,6 +101,7 @@ class Outlook:
             graph = self._graph
             found = switches(graph, self._results(coming))[::-1]
             found += [s for s in switches(graph, self._at_the_end(coming))[::-1] if s not in found]
+            found = [s for s in found if not (s.a.random and self._ties.issuperset(s[:2]))]
             kept = [
                 each
                 for jumps in (False, True)
@@ -160,8 +181,16 @@ class Outlook:
         coordinates += [now.state[row] - coordinates[0] for row in rows[1:]]
         return Features(coordinates, costs * len(rows), ridges)
 
+    def _of_leaders(self, now: Snapshot, move: Move, then: Date) -> Features:
+        assert self._leaders is not None
+        leader, leaders = self._leaders
+        mean = leader.of(move.mean)
+        shifts = self._along_one(now, move, then, np.ones(1))
+        return leaders.features(now, move, then, *([mean + s for s in kind] for kind in shifts))
+
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         """Those of the market, and then the state."""
-        features = (self._of_one if len(self._rows) == 1 else self._of_several)(now, move, then)
+        several = self._of_leaders if self._leaders else self._of_several
+        features = (self._of_one if len(self._rows) == 1 else several)(now, move, then)
         self._memories.add_to(features, now)
         return features

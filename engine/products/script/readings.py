@@ -1,11 +1,12 @@
 """What a compiled script reads on a date: spots, state, times and discount factors."""
 
 import math
+from typing import Self
 
 import numpy as np
 
 from engine.arrays import Array
-from engine.interfaces.contract import Snapshot
+from engine.interfaces.contract import Date, Snapshot
 from engine.interfaces.equity import EquityDynamics
 from engine.interfaces.short_rate import RateDynamics
 from engine.products.script.language.graph import Node
@@ -20,6 +21,13 @@ class Readings:
         self._timetable, self._now = timetable, now
         self._time = now.date.time
         self._decided = self._time or age
+
+    @classmethod
+    def at(cls, timetable: Timetable, time: float, state: Array) -> Self:
+        """For one path with that market, and with the script's first state."""
+        program = timetable.program
+        memory = np.array([program.first[row] for row in program.remembered])
+        return cls(timetable, Snapshot(Date(time, True), state[:, None], memory[:, None]))
 
     def __call__(self, node: Node, operand: Value = None) -> Value:
         match node.op, node.label:

@@ -21,7 +21,7 @@ from engine.products.script.timetable import Timetable
 
 _PATHS = 32
 _SPOT_VOLATILITY, _RATE_VOLATILITY = 0.25, 0.01
-_MOST_DATES = 64  # on which amounts are sized; the state follows every date
+_MOST_DATES = 12  # on which amounts are sized; the state follows every date
 _MOST_EXCESS = 1e5  # over what the paths were paid, so that a billionth of the size is negligible
 
 

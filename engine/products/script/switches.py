@@ -63,6 +63,11 @@ def _is_rough(node: Node) -> bool:
     return node.random and node.op is Op.ABOVE
 
 
+def is_smooth(results: Sequence[Node]) -> bool:
+    """Whether these do not jump as the date's own spots or rate move."""
+    return not any(map(_is_rough, of_the_market(needed_for(results))))
+
+
 def is_continuous(timetable: Timetable) -> bool:
     """Whether nothing that matters compares a number that differs from path to path."""
     results = [node for outcome in timetable.dates for node in timetable.results(outcome)]

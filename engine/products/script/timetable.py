@@ -61,17 +61,20 @@ class Timetable:
         market = Market(assets, NOT_NEGATIVE if 0 in agendas else POSITIVE)
         distinct = list(dict.fromkeys(agendas.values()))
         self.program = compile_script(events, distinct, terms.state, market)
-        self.on = {time: self.program.outcomes[agenda] for time, agenda in agendas.items()}
-        """By date, in order."""
-        self.dates: dict[Outcome, list[float]] = defaultdict(list)
-        for time, outcome in self.on.items():
-            self.dates[outcome].append(time)
+        self.arrange({time: self.program.outcomes[agenda] for time, agenda in agendas.items()})
         self._check_work()
         self.written: dict[tuple[Node, float], float] = {}
         """The years to each time in quotes, by the date on which it is read."""
         for outcome, dates in self.dates.items():
             for delay in outcome.delays:
                 self._resolve(delay, dates, clock)
+
+    def arrange(self, on: dict[float, Outcome]) -> None:
+        """Take what happens on each date, in order."""
+        self.on = on
+        self.dates: dict[Outcome, list[float]] = defaultdict(list)
+        for time, outcome in on.items():
+            self.dates[outcome].append(time)
 
     def results(self, outcome: Outcome) -> list[Node]:
         """All that a date passes on to the value: what it pays, and the state that matters."""

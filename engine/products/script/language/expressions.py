@@ -211,7 +211,7 @@ class Expressions:
             raise mistake(call.place, problem, f"Write `{name}(spots)` or `{name}(a, b)`")
         terms = [entry for each in values for entry in entries(each)]
         if name in ("min", "max"):
-            return graph.apply(Op.MIN if name == "min" else Op.MAX, *terms)
+            return graph.extreme(Op.MIN if name == "min" else Op.MAX, terms)
         total = reduce(lambda a, b: graph.apply(Op.ADD, a, b), terms)
         return total if name == "sum" else graph.apply(Op.DIVIDE, total, graph.number(len(terms)))
 

@@ -1,7 +1,7 @@
 """A date's arithmetic as a graph, in which equal expressions are one node."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from engine.products.script.language.operations import (
@@ -9,6 +9,7 @@ from engine.products.script.language.operations import (
     SAME_NUMBER,
     Op,
     Range,
+    Value,
     range_of,
 )
 from engine.schema.errors import refuse
@@ -173,11 +174,50 @@ class Graph:
             found.range = Range(0.0, math.inf)
         return found
 
-    def rewritten(self, results: Iterable[Node], swaps: Mapping[Node, Node]) -> list[Node]:
-        """The same expressions, with some of their parts swapped for others."""
+    def extreme(self, op: Op, terms: Sequence[Node]) -> Node:
+        """A minimum or a maximum, in the one form in which a best-of or a worst-of is looked for:
+        `max(a - k, b - k, 0)` becomes `max(max(a, b) - k, 0)`."""
+        moving = [each for each in terms if each.random]
+        if 1 < len(moving) < len(terms):
+            still = [each for each in terms if not each.random]
+            return self.apply(op, self.extreme(op, moving), *still)
+        if len(terms) > 1 and all(each.op is Op.SUBTRACT for each in terms):
+            lefts, rights = zip(*(each.operands for each in terms), strict=True)
+            if len(set(rights)) == 1:
+                return self.apply(Op.SUBTRACT, self.apply(op, *lefts), rights[0])
+            if len(set(lefts)) == 1:
+                opposite = Op.MIN if op is Op.MAX else Op.MAX
+                return self.apply(Op.SUBTRACT, lefts[0], self.apply(opposite, *rights))
+        return self.apply(op, *terms)
+
+    def decided(
+        self, results: Iterable[Node], switches: Iterable[Node], values: Mapping[Node, Value]
+    ) -> list[Node]:
+        """The same expressions, with those comparisons and extremes fixed as `values` has them.
+
+        A tie goes to an operand that does not differ by path.
+        """
+        truths, winners = {}, {}
+        for node in switches:
+            if node.op is Op.ABOVE:
+                truths[node] = self.true if values[node] else self.false
+            elif tied := [each for each in node.operands if values[each] == values[node]]:
+                winners[node] = min(tied, key=lambda each: (each.random, not each.stateful))
+        return self.rewritten(results, truths, winners)
+
+    def rewritten(
+        self,
+        results: Iterable[Node],
+        swaps: Mapping[Node, Node],
+        winners: Mapping[Node, Node] | None = None,
+    ) -> list[Node]:
+        """The same expressions, with some of their parts swapped for others, and some extremes
+        reduced to the operand that wins them."""
         results, made = list(results), dict(swaps)
         for node in needed_for(results):
-            if node not in made:
+            if winners and node in winners:
+                made[node] = made[winners[node]]
+            elif node not in made:
                 operands = [made[each] for each in node.operands]
                 same = all(new is old for new, old in zip(operands, node.operands, strict=True))
                 random = node.random and node.op not in FUNCTIONS

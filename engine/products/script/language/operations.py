@@ -68,6 +68,10 @@ FUNCTIONS: dict[Op, Callable[..., Value]] = {
 }
 
 
+SWITCHES = (Op.ABOVE, Op.MIN, Op.MAX)
+"""The operations at which a value can jump or bend."""
+
+
 class Range(NamedTuple):
     """Bounds that hold on every path."""
 

@@ -5,7 +5,8 @@ minimum. Any chain of those is `cash + max(holder, min(issuer, C))`, where each 
 counted net of the payments that taking it forgoes.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from engine.products.script.language.expressions import Hazard
@@ -49,6 +50,31 @@ class Outcome:
     def payouts(self) -> list[Node]:
         """All that the value depends on, but for the state that is left."""
         return [self.cash, self.going, *self.holder, *self.issuer]
+
+    @property
+    def nodes(self) -> list[Node]:
+        """All that is ever computed on the date."""
+        dangers = [node for _, danger in (*self.hazards, *self.actions) for node in danger]
+        amounts = [action.amount for action, _ in self.actions]
+        return [*self.payouts, *self.state, self.settlement, *dangers, *amounts]
+
+    def swapped(self, new: Mapping[Node, Node]) -> "Outcome":
+        """With another in the place of each of its `nodes`."""
+        swap = new.__getitem__
+        return replace(
+            self,
+            state=tuple(map(swap, self.state)),
+            cash=swap(self.cash),
+            going=swap(self.going),
+            holder=Right(*map(swap, self.holder)),
+            issuer=Right(*map(swap, self.issuer)),
+            settlement=swap(self.settlement),
+            hazards=tuple((each, Danger(*map(swap, danger))) for each, danger in self.hazards),
+            actions=tuple(
+                (each._replace(amount=swap(each.amount)), Danger(*map(swap, danger)))
+                for each, danger in self.actions
+            ),
+        )
 
 
 def _bounded(graph: Graph, right: Right, op: Op, amount: Node) -> Node:
