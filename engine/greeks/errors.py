@@ -6,13 +6,14 @@ from engine.greeks import tuning
 from engine.greeks.formulas import Formula
 from engine.greeks.sensitivities import Sensitivities
 from engine.pricing.valuation import fit_shows_bias
-from engine.rounds.tally import Tally
+from engine.rounds.tally import ERRORS_IN_A_MARGIN, Tally
 
 
 def noise(tally: Tally, formula: Formula) -> float:
     """A control may match all paths that were drawn, and still fail on the next."""
     unseen = 2 * math.sqrt(tally.mean(f"{formula.column}/square")) / tally.paths
-    return math.hypot(tally.error(f"{formula.column}/value"), unseen)
+    margin = max(tally.margin(f"{formula.column}/value", side, 0.95) for side in (-1, 1))
+    return math.hypot(margin / ERRORS_IN_A_MARGIN, unseen)
 
 
 def _evident(tally: Tally, column: str, doubt: float) -> float:
@@ -24,12 +25,24 @@ def grid_error(greeks: Sensitivities, tally: Tally, formula: Formula, doubt: flo
     """The time-step bias as a standard error."""
     column, share = formula.column, tuning.DISAGREEMENT_SHARE
     correction = tally.mean(f"{column}/correction")
-    if not greeks.trade.dynamics.exact and greeks.grids.order == 1 and correction:
-        # At a kink in a scheme's coefficients the differences fall by less than half.
+    if greeks.grids.order == 1 and correction:
+        # At a kink in a coefficient or a payoff the differences fall by less than half.
         fall = 2 - tally.mean(f"{column}/disagreement") / correction
         share = 1 / max(3 * (fall - 1), 0.5) if 1 < fall < 2 else share
+    cusp = 0.0
+    if greeks.trade.dynamics.kinked and formula.name in ("gamma", "theta"):
+        # Gamma has a cusp at a kink, which the first step blurs by the root of its length.
+        assets = range(greeks.trade.dynamics.assets) if formula.name == "theta" else [formula.asset]
+        cusp = max(map(greeks.moves.cusp, assets)) * abs(tally.mean(f"{column}/value"))
+        share = max(share, tuning.ROOT_DISAGREEMENT_SHARE)
     disagreement = _evident(tally, f"{column}/disagreement", doubt)
-    return math.hypot(share * disagreement, _evident(tally, f"{column}/bias", doubt) / 2)
+    gap = tuning.COARSE_GAP_SHARE * _evident(tally, f"{column}/coarse_gap", doubt)
+    return math.hypot(
+        share * disagreement,
+        gap,
+        tuning.CUSP_SHARE * cusp,
+        _evident(tally, f"{column}/bias", doubt) / 2,
+    )
 
 
 def _blur(greeks: Sensitivities, tally: Tally, formula: Formula, priced: Tally) -> float:
@@ -48,8 +61,14 @@ def _blur(greeks: Sensitivities, tally: Tally, formula: Formula, priced: Tally) 
 
 def whole_error(greeks: Sensitivities, tally: Tally, formula: Formula, priced: Tally) -> float:
     """The standard error that is reported. `priced` is the tally of the price."""
-    usual = formula.truncation * abs(tally.mean(f"{formula.column}/value"))
-    truncation = max(usual, _evident(tally, f"{formula.column}/bend", 2.0))
+    value = abs(tally.mean(f"{formula.column}/value"))
+    # A slope that changes by some share of itself within the bump errs by about its square.
+    curve = _evident(tally, f"{formula.column}/curve", 2.0)
+    curved = curve * min(curve / max(value, 1e-300), 1.0)
+    bend = _evident(tally, f"{formula.column}/bend", 2.0)
+    growth = min(tuning.LEFT_GROWTH * bend / max(value, 1e-300), tuning.LEFT_AT_A_BEND)
+    bend *= max(formula.left, growth)
+    truncation = max(formula.truncation * value, curved, bend)
     grid = grid_error(greeks, tally, formula, 1.0), _blur(greeks, tally, formula, priced)
     return math.hypot(noise(tally, formula), truncation, *grid)
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from engine.greeks import tuning
 from engine.greeks.estimators import choose_estimator
 from engine.greeks.moves import Moves
 from engine.greeks.scenarios import BY_PILLAR, LOCAL, PARAMETERS, SCORED, Bump, Scenarios, entries
+from engine.methods import controls
 
 Terms = dict[Bump | None, float]
 """A combination of scenarios; None is the request's own market."""
@@ -24,6 +25,8 @@ class Formula:
     check: Terms  # the formula's error as measured, where its usual size cannot be trusted
     move: float  # a typical change of the parameter, squared for gamma
     truncation: float  # the formula's relative error, roughly
+    curve: Terms = field(default_factory=dict)  # of a central slope, what the upper one adds
+    left: float = 1.0  # the share of `check` that is the error, while it is small
 
     @property
     def column(self) -> str:
@@ -74,7 +77,8 @@ class Formulas:
         def moved(terms: Terms) -> Terms:
             return {bump and replace(bump, pillar=pillar): part for bump, part in terms.items()}
 
-        return replace(whole, asset=pillar, terms=moved(whole.terms), check=moved(whole.check))
+        terms, check, curve = map(moved, (whole.terms, whole.check, whole.curve))
+        return replace(whole, asset=pillar, terms=terms, check=check, curve=curve)
 
     def _formula(self, name: str, asset: int) -> Formula:
         parameter, estimator = PARAMETERS[name], choose_estimator(name, self.scenarios, self.moves)
@@ -83,10 +87,16 @@ class Formulas:
         scale = first if parameter == "time" or estimator in SCORED else whole
         # The log of a far price goes as the square of its distance, over variance times time.
         steepness = self.moves.steepness ** (2 if parameter in ("volatility", "time") else 1)
-        bump = Bump(parameter, asset, share * scale / steepness, estimator)
+        size = share * scale / steepness
+        if parameter == "rate" and self.trade.early and share > tuning.TINY:
+            size = min(size, share * tuning.EARLY_RATE_MOVE)
+        bump = Bump(parameter, asset, size, estimator)
         order = 2 if name == "gamma" else 1
         if parameter == "spot" and estimator == "bump" and not self._frugal:
-            return Formula(name, asset, estimator, *self._five_points(name, bump), whole**order, 0)
+            terms, gap = self._five_points(name, bump)
+            bends = self.moves.may_bend_within(2 * size, asset)
+            left = tuning.LEFT_AT_A_BEND if bends else tuning.LEFT
+            return Formula(name, asset, estimator, terms, gap, whole**order, 0, left=left)
         central = share > tuning.TINY and not (self._frugal and name == "vega")
         terms = self._terms(name, bump, central)
         one_sided = None in terms and name != "gamma"
@@ -97,8 +107,11 @@ class Formulas:
             check = _scaled(_gap(terms, shorter), tuning.LEFT_AT_A_BEND)
         if self.scenarios.reopened(bump) and self.scenarios.until:
             terms, check = self._on_short_walks(terms, bump, whole, order)
-        truncation = share if one_sided else share**2 / 6
-        return Formula(name, asset, estimator, terms, check, whole**order, truncation)
+        truncation = share if one_sided else tuning.TRUNCATION * share**2
+        curve: Terms = {}
+        if order == 1 and terms and not (one_sided or check):
+            curve = {**dict.fromkeys(terms, 0.5 / bump.size), None: -1 / bump.size}
+        return Formula(name, asset, estimator, terms, check, whole**order, truncation, curve)
 
     def _on_short_walks(
         self, terms: Terms, bump: Bump, whole: float, order: int
@@ -117,8 +130,12 @@ class Formulas:
         shifted = parameter in LOCAL and scenarios.reopens and scenarios.shifts_martingale
         if estimator in SCORED and not shifted:
             return tuning.SCORED_SPOT if parameter == "spot" else tuning.TINY
+        if scenarios.fit.pathless and scenarios.fit.controlled and parameter != "spot":
+            return tuning.NARROW  # the martingale follows whatever the bump does to a path
         if self._switches(parameter):
             return tuning.WIDEST if parameter == "time" else tuning.WIDE
+        if any(map(controls.jumps, scenarios.fit.controls)) and name != "gamma":
+            return tuning.MEDIUM
         if estimator == "pathwise" and name != "gamma" and not scenarios.fit.martingale.present:
             return tuning.TINY
         if parameter != "spot":
@@ -134,15 +151,14 @@ class Formulas:
         return not (dynamics.gaussian or dynamics.certain or scales)
 
     def _five_points(self, name: str, bump: Bump) -> tuple[Terms, Terms]:
-        """Richardson's extrapolation from the bump and its double, and what it may leave.
+        """Richardson's extrapolation from the bump and its double, and the gap between them.
 
         In a tail, or for an average, the value bends over much less than the spot's usual move.
         """
         near, far = (self._terms(name, replace(bump, size=n * bump.size), True) for n in (1, 2))
         gap = _gap(near, far)
-        bends = self.moves.may_bend_within(2 * bump.size, bump.asset)
         terms = {each: near.get(each, 0.0) + part / 3 for each, part in gap.items()}
-        return terms, _scaled(gap, tuning.LEFT_AT_A_BEND if bends else tuning.LEFT)
+        return terms, gap
 
     def _terms(self, name: str, up: Bump, central: bool) -> Terms:
         size, down, possible = up.size, replace(up, size=-up.size), self.scenarios.possible

@@ -89,6 +89,8 @@ class Moves:
         volatility = self._deviation(asset) / math.sqrt(problem.contract.maturity or 1.0)
         to_jump = tuning.JUMP_REACH * problem.contract.smooth_within(volatility)
         limits.append(max(to_jump, tuning.LEAST_MOVE))
+        if problem.dynamics.erratic or not problem.dynamics.continuous:
+            limits.append(tuning.PEAKED_SHARE * limits[0])
         if watch:
             distance = abs(watch.level - watch.coordinate.of(problem.opening(1).state)[0])
             limits.append(distance / (tuning.BARRIER_CLEARANCE * tuning.WIDEST))
@@ -98,10 +100,19 @@ class Moves:
         """A spot's deviation over a typical step."""
         return self._spot(asset) * self._deviation(asset) / math.sqrt(self.problem.steps)
 
+    def cusp(self, asset: int) -> float:
+        """The share by which a spot's volatility bends within the first step's reach."""
+        problem, k = self.problem, self._first
+        state = problem.opening(3).state
+        state[asset] += problem.outline.sds[k, asset] * np.array([-1.0, 0.0, 1.0])
+        sds = problem.move(k, state, np.zeros((problem.factors, 3))).sd[asset]
+        low, middle, high = np.broadcast_to(sds, 3)
+        return float(abs(low + high - 2 * middle) / max(middle, 1e-300))
+
     def may_bend_within(self, size: float, asset: int) -> bool:
         """Whether the value may bend inside a bump, as when a decision or a barrier comes soon."""
         problem, contract = self.problem, self.problem.contract
-        if problem.dynamics.kinked:
+        if problem.dynamics.kinked or problem.dynamics.erratic:
             return True
         decides = contract.holder_decides or contract.issuer_decides
         if self.boundary_distance < math.inf or (contract.continuous and not decides):

@@ -1,8 +1,10 @@
 """Turns what was measured of the Greeks into their part of the result."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+from engine.codec import record
 from engine.greeks.errors import whole_error
 from engine.greeks.formulas import Formula
 from engine.greeks.sensitivities import Sensitivities
@@ -29,9 +31,18 @@ def sensitivity(pairs: Sequence[tuple[float, float]]) -> Sensitivity:
     return Sensitivity(value=values[0], std_error=errors[0])
 
 
-def greek_fields(
+@record
+@dataclass(frozen=True)
+class Findings:
+    """By the name of each Greek."""
+
+    figures: dict[str, list[tuple[float, float]]]  # each asset's value and error
+    estimators: dict[str, str]
+
+
+def findings(
     greeks: Sensitivities, tallies: Mapping[str, Tally], priced: Tally, price: float
-) -> dict[str, Any]:
+) -> Findings:
     """With no tallies, the Greeks are those of exercising now."""
     found: dict[str, list[tuple[float, float]]] = {}
     # A certain price is a difference of amounts that may be much larger.
@@ -44,9 +55,14 @@ def greek_fields(
             error = whole_error(greeks, tally, formula, priced)
         rounding = _EPSILON * amount * sum(map(abs, formula.terms.values()))
         found.setdefault(formula.name, []).append((value, error + rounding))
-    used = {formula.name: formula.estimator for formula in greeks.formulas.all}
+    return Findings(found, {formula.name: formula.estimator for formula in greeks.formulas.all})
+
+
+def greek_fields(found: Findings) -> dict[str, Any]:
+    """Their part of the result."""
+    used = found.estimators
     first, *others = used.values()
     return {
-        "greeks": {name: sensitivity(pairs) for name, pairs in found.items()},
+        "greeks": {name: sensitivity(pairs) for name, pairs in found.figures.items()},
         "method": {"greek_estimator": first if all(first == each for each in others) else used},
     }

@@ -22,9 +22,8 @@ from engine.trade.plan import Plan
 from engine.trade.trade import Trade
 
 
-def _columns(estimator: Estimator, walks: Sequence[Walk], ratio: Array | None) -> dict[str, Array]:
-    cash = walks[0].payout.cash
-    return {**estimator.columns(walks), "plain": cash if ratio is None else ratio * cash}
+def _columns(estimator: Estimator, walks: Sequence[Walk]) -> dict[str, Array]:
+    return {**estimator.columns(walks), "plain": walks[0].value}
 
 
 class Sensitivities:
@@ -82,7 +81,7 @@ class Sensitivities:
         base = self._scenario(None)
         grids = base.draws_by_grid(draws)
         walks = [base.walk(i, each, ratio) for i, each in enumerate(grids)]
-        values: dict[Bump | None, dict[str, Array]] = {None: _columns(base, walks, ratio)}
+        values: dict[Bump | None, dict[str, Array]] = {None: _columns(base, walks)}
         openings: list[Opening] = []
         for bump in self.formulas.bumps(names):
             checkpoint()
@@ -97,18 +96,20 @@ class Sensitivities:
                 bumped = [
                     self._rewalked(bump, i, each, ratio, walks[i]) for i, each in enumerate(grids)
                 ]
-            values[bump] = _columns(scenario, bumped, ratio)
+            values[bump] = _columns(scenario, bumped)
 
         def combined(terms: Terms, name: str) -> Array:
             return sum((c * values[b][name] for b, c in terms.items()), np.zeros(draws.shape[2]))
 
         columns = {}
         for formula in self.formulas.named(names):
-            for name in ("value", "correction", "disagreement", "bias"):
+            for name in ("value", "correction", "coarse_gap", "disagreement", "bias"):
                 if name in values[None]:
                     columns[f"{formula.column}/{name}"] = combined(formula.terms, name)
             if self.fit.controls:
                 columns[f"{formula.column}/square"] = combined(formula.terms, "plain") ** 2
+            if formula.curve:
+                columns[f"{formula.column}/curve"] = combined(formula.curve, "value")
             if formula.check:
                 columns[f"{formula.column}/bend"] = combined(formula.check, "value")
         return columns

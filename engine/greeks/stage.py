@@ -7,11 +7,12 @@ from typing import Any
 from engine.codec import record
 from engine.greeks import tuning
 from engine.greeks.errors import shortfall
-from engine.greeks.report import greek_fields
+from engine.greeks.report import Findings, findings, greek_fields
 from engine.greeks.sensitivities import Sensitivities
 from engine.methods.strategy import Checkpoint
-from engine.pricing.records import FitSize
+from engine.pricing.records import FitSize, Fitting
 from engine.pricing.stage import Pricing
+from engine.pricing.tuning import FIRST_SHARE
 from engine.rounds.stage import Elapsed, Stage
 from engine.rounds.state import Outcome, Round, State, Task
 from engine.rounds.tally import Tally, merged
@@ -24,6 +25,8 @@ class GreeksRecord:
 
     size: FitSize | None = None
     tallies: dict[str, Tally] = field(default_factory=dict)
+    earlier: Findings | None = None
+    """Those of the last fit, in case time runs out before a better one has any."""
 
 
 @record
@@ -67,7 +70,7 @@ class Greeks(Stage[GreeksRecord]):
 
     def next(self, state: State, elapsed: Elapsed) -> tuple[State, Round | None]:
         tallies, valued = self._tallies(state), self._pricing.current(state)
-        if tallies and elapsed.past(state.budget):
+        if (tallies or self.record(state).earlier) and elapsed.past(state.budget):
             return state, None
         found = self._pricing.interval(valued)
         if found.exercised:
@@ -82,17 +85,21 @@ class Greeks(Stage[GreeksRecord]):
             return state, self._round(state, self._names, done, left) if left > 0 else None
         if not done:
             return state, self._round(state, self._names, 0, self._first_points(state))
-        return state, self._improvement(state, tallies, done, self._trade.tolerance(found.price))
+        round = self._improvement(state, tallies, done, self._trade.tolerance(found.price))
+        if round and isinstance(round.task, Fitting):
+            state = self.store(state, replace(self.record(state), earlier=self._findings(state)))
+        return state, round
 
     def _first_points(self, state: State) -> int:
         greeks = self._sensitivities(state)
         paths = self._costs.first_paths(greeks.fit.size) // 2
         paths += tuning.FEWEST_FIXED_PATHS * self._trade.certain
+        allowed = FIRST_SHARE * self._pricing.deadline
         if self._trade.dynamics.assets > 1:  # each asset brings scenarios of its own
-            seconds = greeks.formulas.walks(self._names) * self._costs.path(greeks.fit.size)
-            affordable = int(tuning.WORK_SHARE * self._price_work(state) / seconds)
-            paths = min(paths, max(affordable, tuning.FEWEST_PATHS))
-        return greeks.source.points_for(paths)
+            allowed = min(allowed, tuning.WORK_SHARE * self._price_work(state))
+        seconds = greeks.formulas.walks(self._names) * self._costs.path(greeks.fit.size)
+        affordable = int(min(paths, allowed / seconds))
+        return greeks.source.points_for(min(paths, max(affordable, tuning.FEWEST_PATHS)))
 
     def _improvement(
         self, state: State, tallies: Mapping[str, Tally], done: int, tolerance: float
@@ -115,19 +122,22 @@ class Greeks(Stage[GreeksRecord]):
         if refit:
             return refit
         names = tuple(name for name, (sampling, _) in shortfalls.items() if sampling > 1)
-        more = greeks.formulas.walks(names) * self._costs.paths(size, drawn)
-        if not names or state.spent - self._price_work(state) + more > self._allowed(state, names):
-            return None
-        return self._round(state, names, done, done)
-
-    def _allowed(self, state: State, names: tuple[str, ...]) -> float:
-        """The work that the Greeks may take in all, while these still want more."""
-        allowed = tuning.WORK_SHARE * self._price_work(state)
         # Nobody hedges with theta, so it does not hold up the others.
         theta_lags = names == ("theta",) and len(self._names) > 1
-        if self._trade.dynamics.assets == 1 and not theta_lags:
-            return max(allowed, self._pricing.deadline / 2)
-        return allowed
+        patient = self._trade.dynamics.assets == 1 and not theta_lags
+        if names and self._affords(state, names, drawn, patient):
+            return self._round(state, names, done, done)
+        useless = "delta" in names and shortfalls["delta"][0] > tuning.USELESS_DELTA
+        if useless and self._affords(state, ("delta",), drawn, patient=True):
+            return self._round(state, ("delta",), done, done)
+        return None
+
+    def _affords(self, state: State, names: tuple[str, ...], paths: int, patient: bool) -> bool:
+        """Whether so many more paths for these Greeks are within the work that all may take."""
+        greeks, price_work = self._sensitivities(state), self._price_work(state)
+        more = greeks.formulas.walks(names) * self._costs.paths(greeks.fit.size, paths)
+        allowed = max(tuning.WORK_SHARE * price_work, self._pricing.deadline / 2 * patient)
+        return state.spent - price_work + more <= allowed
 
     def _round(self, state: State, names: tuple[str, ...], done: int, points: int) -> Round:
         greeks = self._sensitivities(state)
@@ -136,7 +146,8 @@ class Greeks(Stage[GreeksRecord]):
             Bumping(names), greeks.source, done, points, walks
         )
         refits = 0 if done else sum(map(greeks.scenarios.refitted, greeks.formulas.bumps(names)))
-        return replace(round, work=round.work + refits * self._costs.fit(greeks.fit.size))
+        work = round.work + refits * self._costs.fit(greeks.fit.size)
+        return replace(round, work=work, optional=done > 0 or bool(self.record(state).earlier))
 
     def execute(self, state: State, round: Round, index: int, checkpoint: Checkpoint) -> Outcome:
         assert isinstance(round.task, Bumping)
@@ -153,8 +164,14 @@ class Greeks(Stage[GreeksRecord]):
             tallies[name] = tallies[name].merge(own) if name in tallies else own
         return self.store(state, GreeksRecord(self._pricing.current(state).fit.size, tallies))
 
-    def report(self, state: State) -> dict[str, Any]:
+    def _findings(self, state: State) -> Findings:
         valued = self._pricing.current(state)
         assert valued.value is not None
-        price = self._pricing.interval(valued).price
-        return greek_fields(self._sensitivities(state), self._tallies(state), valued.value, price)
+        found, tallies = self._pricing.interval(valued), self._tallies(state)
+        earlier = self.record(state).earlier
+        if earlier and not (tallies or found.exercised):
+            return earlier
+        return findings(self._sensitivities(state), tallies, valued.value, found.price)
+
+    def report(self, state: State) -> dict[str, Any]:
+        return greek_fields(self._findings(state))

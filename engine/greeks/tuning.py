@@ -7,7 +7,7 @@ errors that follow from them hold, and `make benchmark-growth` what they cost.
 # Bumps, as shares of a parameter's natural move. Each is small enough that the difference formula
 # errs by less than the noise, and otherwise as large as possible, since noise grows as it shrinks.
 
-WIDEST, WIDE, MEDIUM = 0.16, 0.06, 0.02
+WIDEST, WIDE, MEDIUM, NARROW = 0.16, 0.06, 0.02, 0.005
 SCORED_SPOT = 0.005
 """For the likelihood ratio, whose noise does not grow, but which gamma must divide by twice."""
 TINY = 1e-6
@@ -18,6 +18,8 @@ TINY = 1e-6
 LEAST_MOVE, MOST_MOVE = 1e-4, 1.0
 CALM_ASSET_SHARE = 0.3
 """Of the wildest asset's move: a calm asset's bends are smoothed by the others."""
+PEAKED_SHARE = 0.3
+"""Of the move, if the variance can vanish or the spot jump: calm paths make a narrow peak."""
 BOUNDARY_CLEARANCE, BARRIER_CLEARANCE = 3.0, 2.5
 """In widest bumps. A formula uses a bump and its double, and both must stay short of the bend."""
 JUMP_REACH = 1.5
@@ -28,11 +30,17 @@ LEAST_EXPLORED = 1e-4
 """The deviation of training paths below which gamma is refused."""
 THETA_MOVE = 0.25
 """Of the maturity."""
+EARLY_RATE_MOVE = 0.04
+"""A rate's, at most. What early exercise is worth changes with the rate's own size and sign."""
 
 # The formulas.
 
+TRUNCATION = 0.5
+"""A central formula's relative error, over the square of its bump's share."""
 LEFT, LEFT_AT_A_BEND = 0.05, 1.5
 """The error after extrapolating, over the gap between the two sizes of bump."""
+LEFT_GROWTH = 10.0
+"""That error is also at least so many times the gap's share of the Greek, up to the second."""
 SHORTER_BUMP = 8
 """How many times smaller the bump is that checks a one-sided vega."""
 SMOOTHED = 1 / 32
@@ -50,6 +58,12 @@ DELTA_TARGET = 0.0006
 """Absolute, so that 0.002 is over three of them."""
 DISAGREEMENT_SHARE = 1 / 3
 """Of the grids' disagreement, as a standard error."""
+ROOT_DISAGREEMENT_SHARE = 1.2
+"""The same where the bias falls as the root of the step, which leaves 2.4 times it."""
+CUSP_SHARE = 0.5
+"""Of the blur of a cusp over the first step: about what extrapolation leaves."""
+COARSE_GAP_SHARE = 0.04
+"""Likewise of the gap between the coarser grids, since the disagreement may vanish by chance."""
 
 # An American near its boundary.
 
@@ -71,6 +85,8 @@ BLURRED_STEPS = 3
 
 WORK_SHARE = 3.0
 """Times the price's work. On one asset they take more if their accuracy needs it."""
+USELESS_DELTA = 3.0
+"""The multiple of its target from which a delta on several assets does so too."""
 FINEST_REFINEMENT = 3
 """The last that is made for their sake."""
 LARGER_FIT_SHORTFALL = 2.5

@@ -63,16 +63,31 @@ class CoupledGrids:
             return {"value": coarse, "bias": limit - coarse, **evidence}
         return {"value": limit, **evidence}
 
-    def allowance(self, disagreement: float, coarse_gap: float) -> float:
+    def allowance(self, disagreement: float, coarse_gap: float, value: float) -> float:
         """For the bias that extrapolation leaves.
 
         All of the disagreement is left if a scheme taken for second order is first order, and
-        less otherwise. It vanishes when two terms cancel, so a share of the coarse gap is added.
+        less otherwise. It vanishes when two terms cancel, so a share of the coarse gap is added:
+        a larger one if that gap is much of the `value`, since higher terms then matter as much.
         """
         share = tuning.COARSE_GAP_SHARE[self.order]
         if self.erratic:
             share = tuning.ERRATIC_COARSE_GAP_SHARE
+        share = max(share, min(abs(coarse_gap) / max(abs(value), 1e-300), tuning.MOST_GAP_SHARE))
         return abs(disagreement) + share * abs(coarse_gap)
+
+    def further(self, disagreement: float, coarse_gap: float) -> float:
+        """How far the limit lies past the extrapolation and its allowance, if the grids' gaps fall
+        more slowly than `order` says. It is good to about its own size.
+
+        Their ratio gives the order that the bias really has, and so the sum of the gaps to come.
+        """
+        assumed = 2.0**-self.order
+        if disagreement * coarse_gap <= 0:
+            return 0.0
+        ratio = min(assumed + (1 - assumed) * disagreement / coarse_gap, tuning.SLOWEST_FALL)
+        left = ratio / (1 - ratio)  # over the disagreement
+        return max(left - 1, 0.0) * disagreement
 
     @cached_property
     def starts(self) -> list[Index]:

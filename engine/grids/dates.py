@@ -52,12 +52,12 @@ def dates_of(times: list[float], counts: list[int], split_dates: Container[float
     return dates
 
 
-def graded(times: Sequence[float], shortest: float) -> list[float]:
+def graded(times: Sequence[float], shortest: float, origin: float = 0.0) -> list[float]:
     """The ends of the steps between `times`, each halved until it is no longer than `shortest`,
-    or than a share of the time gone by."""
+    or than a share of the time gone by since `origin`."""
 
     def ends(start: float, end: float) -> list[float]:
-        if end - start <= max(shortest, GRADING * start) * (1 + 1e-9):
+        if end - start <= max(shortest, GRADING * (start - origin)) * (1 + 1e-9):
             return [end]
         return ends(start, (start + end) / 2) + ends((start + end) / 2, end)
 

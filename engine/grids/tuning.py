@@ -18,6 +18,8 @@ COARSE_GAP_SHARE = {1: 0.025, 2: 0.15}
 """By the order of the bias. Set from the true bias of random American and Heston trades."""
 ERRATIC_COARSE_GAP_SHARE = 0.35
 """The same, where the bias may change sign as the grid is refined."""
+MOST_GAP_SHARE = 0.5
+"""The same, at most, where the grids differ by much of the value."""
 ERRATIC_DRIFT = 1.5
 """The drift towards a paying touch, in deviations, from which the bias counts as erratic."""
 STEEPEST_DRIFT = 10.0
@@ -26,3 +28,5 @@ RARE_JUMPS = 0.25
 """The mean count in a contract's life below which a first estimate would see too few."""
 LEAST_RISE = 0.05
 """The least correlation of each asset with their common shock, for triggers to be smoothed."""
+SLOWEST_FALL = 0.75
+"""Of one gap between grids over the last. The root of the step, the slowest known, gives 0.71."""

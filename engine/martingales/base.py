@@ -70,7 +70,7 @@ class Martingale:
         """Nanoseconds of regression for one step of one training path."""
         return 0.0
 
-    def solve_seconds(self, level: int) -> float:
+    def solve_seconds(self, problem: Problem, level: int) -> float:
         """Seconds for one step of `solve`."""
         return 0.0
 

@@ -263,8 +263,10 @@ class Spline(Martingale):
         in_reach = min(1.0, 2 * _REACH / steps**0.5)  # the share of the knots, from one step
         return (50 + 2.5 * self.knots(level) * in_reach) * normals
 
-    def solve_seconds(self, level: int) -> float:
-        return 70e-6 + 0.6e-6 * self.knots(level)
+    def solve_seconds(self, problem: Problem, level: int) -> float:
+        knots, normals = self.knots(level), problem.components
+        pairs = (0.003e-6 + 0.01e-6 * normals) * knots**2  # a jump reaches every knot from any
+        return 70e-6 + 0.6e-6 * knots + 120e-6 * normals + pairs
 
     def first_level(self, stepped: bool, training_paths: int | None) -> int:
         """One more where it must also show how the grids differ."""

@@ -67,6 +67,12 @@ def build(name: str, problem: Problem) -> Control:
     return forms[form](problem, _proxies(family, problem.contract)[0])
 
 
+def jumps(name: str) -> bool:
+    """Whether that control jumps along a path even if the payoff does not. Its mean then moves by
+    more than a derivative along paths shows."""
+    return name.endswith("/sum")
+
+
 def variants(names: Sequence[str], problem: Problem) -> list[str]:
     """The controls that those names stand for: at maturity a proxy has further forms."""
     contract, dynamics, found = problem.contract, problem.dynamics, list(names)

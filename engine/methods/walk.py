@@ -148,6 +148,10 @@ def _exercise(
 ) -> None:
     puts, calls = decide(step, continuation)
     ends, value = ending(step, puts, calls)
+    if stops is not None and step.holder is not None and step.issuer is not None:
+        # Whoever stopped the path in another market did so for the amount nearer to its value.
+        value = np.where(2 * continuation < step.holder + step.issuer, step.holder, step.issuer)
+        value = np.maximum(value, step.holder)
     paths.stop(ends & paths.alive if stops is None else stops == step.index, value, step.index)
     if hindsight:
         hindsight.consider(step, puts, calls, paths.cash - paths.martingale, paths.discount)

@@ -23,6 +23,9 @@ _COUPLED_STEPS = 1.75  # of all three grids, over those of the finest
 _ADAPTED_FUNCTIONS = 20
 _ARRAY_SLOWDOWN = 3  # array-RQMC takes each step twice, and sorts
 _PILOTS = 3  # a search for the drift and two candidates, each about one pilot's work
+_FEWEST_THRIFTY_PATHS = 512
+_GREEK_REFITS, _GREEK_WALKS = 3, 4  # for all five, on half the paths of the price
+_JUMP_OVERHEAD = 60e-6  # seconds of Python for the law of a step that may jump
 _NS = 1e-9
 
 
@@ -34,6 +37,10 @@ def block_paths(dimensions: int, most: int = BLOCK_PATHS) -> int:
 def floor_power(count: float) -> int:
     """The largest power of two that is no more than `count`, and at least one."""
     return 1 << max(int(count), 1).bit_length() - 1
+
+
+def _thrifty(paths: int, size: FitSize) -> int:
+    return max(paths >> size.thrift, min(paths, _FEWEST_THRIFTY_PATHS))
 
 
 class Costs:
@@ -67,13 +74,27 @@ class Costs:
         steps = self.trade.steps(size.refinement)
         memory = min(_TRAINING_BYTES, self.trade.limits.training_bytes)
         most = max(memory // bytes_a_path(self._probe, steps), _FEWEST_TRAINING_PATHS)
-        return min(size.martingale.training_paths(size.level, steps), floor_power(most))
+        wanted = _thrifty(size.martingale.training_paths(size.level, steps), size)
+        return min(wanted, floor_power(most))
 
     def first_paths(self, size: FitSize) -> int:
         """Valuation paths enough for the error estimate to be trusted."""
         if self.trade.certain:
             return 2
-        return size.martingale.first_paths(size.level, self.plan.sampler != "pseudo")
+        return _thrifty(
+            size.martingale.first_paths(size.level, self.plan.sampler != "pseudo"), size
+        )
+
+    def first_estimate(self, size: FitSize) -> float:
+        """The fit, and its first paths."""
+        return self.fit(size) + self.paths(size, self.first_paths(size))
+
+    def first_greeks(self, size: FitSize) -> float:
+        """Roughly what the Greeks need of that fit before they have any value."""
+        if not self.trade.request.greeks:
+            return 0.0
+        refits = 0 if self.trains(size) else _GREEK_REFITS
+        return refits * self.fit(size) + _GREEK_WALKS * self.paths(size, _FEWEST_THRIFTY_PATHS)
 
     def can_grow(self, size: FitSize) -> bool:
         """Whether there is a larger fit of the same kind."""
@@ -105,13 +126,14 @@ class Costs:
         whole = self.plan.sampler != "pseudo" or self.plan.antithetic or self.trade.stepped
         dimensions = self.trade.steps(size.refinement) * self._probe.factors
         blocks = 1 + count // (block_paths(dimensions) if whole else BLOCK_PATHS)
-        overhead = self._walked_steps(size) * size.martingale.step_overhead * blocks
+        python = size.martingale.step_overhead + _JUMP_OVERHEAD * bool(self._probe.components)
+        overhead = self._walked_steps(size) * python * blocks
         return count * self.path(size) + overhead
 
     def fit(self, size: FitSize) -> float:
         """The fit, with any pilot run."""
         martingale, steps = size.martingale, self._all_steps(size)
-        work = steps * martingale.solve_seconds(size.level)
+        work = steps * martingale.solve_seconds(self._probe, size.level)
         if self.trains(size):
             regression_ns = 40 + 0.1 * self._functions**2 + martingale.training_ns(size.level)
             count = self.training_paths(size)

@@ -27,8 +27,9 @@ class Interval:
     high: float
     lower: Estimate
     upper: Estimate
+    """Bounds on the true price but for their noise, so with the allowance for time steps."""
     gap: float
-    """Half the distance between the bounds."""
+    """Half the distance between the bounds, before that allowance."""
     bias: float
     """The allowance for time steps that more paths would not remove."""
     rounding: float
@@ -87,13 +88,20 @@ def _bound(valued: ValuedFit, plan: Plan, side: float, confidence: float) -> _Bo
     return own
 
 
-def step_allowance(tally: Tally, grids: CoupledGrids, doubt: float) -> float:
-    """For time-step bias, less what `doubt` standard errors of its evidence would explain."""
-    disagreement, coarse_gap = (
-        math.sqrt(max(tally.mean(name) ** 2 - (doubt * tally.error(name)) ** 2, 0.0))
-        for name in ("disagreement", "coarse_gap")
-    )
-    return grids.allowance(disagreement, coarse_gap)
+def _evidence(tally: Tally, doubt: float, prefix: str = "") -> tuple[float, float]:
+    """Of time-step bias, less what `doubt` of its standard errors would explain."""
+
+    def evident(name: str) -> float:
+        mean, error = tally.mean(prefix + name), tally.error(prefix + name)
+        return math.copysign(math.sqrt(max(mean**2 - (doubt * error) ** 2, 0.0)), mean)
+
+    return evident("disagreement"), evident("coarse_gap")
+
+
+def step_allowance(tally: Tally, grids: CoupledGrids, doubt: float, prefix: str = "") -> float:
+    """For time-step bias on either side, from the columns whose names have that `prefix`."""
+    evidence = _evidence(tally, doubt, prefix)
+    return grids.allowance(*evidence, tally.mean(f"{prefix}value")) + abs(grids.further(*evidence))
 
 
 def _payoff_variance(tally: Tally) -> float:
@@ -178,6 +186,26 @@ def _lasting_bias(tally: Tally, grids: CoupledGrids, tolerance: float) -> float:
     return bias + max(abs(tally.mean("bias")) - 2 * tally.error("bias"), 0.0) / 2
 
 
+def _step_bias(tally: Tally, grids: CoupledGrids, confidence: float) -> tuple[float, float, float]:
+    """How far below the tally's value the limit of fine grids may be, how far above it that most
+    likely is, and how far above it may be."""
+    evidence = _evidence(tally, 1.0)
+    slack, further = grids.allowance(*evidence, tally.mean("value")), grids.further(*evidence)
+    down, up = slack + max(-2 * further, 0.0), slack + max(2 * further, 0.0)
+    if "bias" not in tally.names:
+        return down, further, up
+    # The price is that of the grid that was asked for.
+    down += max(tally.margin("bias", -1.0, confidence) - tally.mean("bias"), 0.0)
+    up += max(tally.margin("bias", 1.0, confidence) + tally.mean("bias"), 0.0)
+    return down, 0.0, up
+
+
+def _moved(bound: Estimate, by: float, least: float) -> Estimate:
+    """The holder is sure of `least`."""
+    value = bound.value + by
+    return Estimate(value=max(value, least), std_error=bound.std_error if value >= least else 0.0)
+
+
 def exercise_now_is_best(price: float, error: float, correction: float, intrinsic: float) -> bool:
     """The finest grid prefers exercise, and the limit does not clearly prefer waiting."""
     doubt = tuning.EXERCISE_ERRORS * error + tuning.EXERCISE_DOUBT * abs(correction)
@@ -197,17 +225,14 @@ def interval(trade: Trade, plan: Plan, valued: ValuedFit) -> Interval:
     blind = max(blind, _missed_jumps(trade, plan, tally.paths))
     unseen = -math.log((1 - confidence) / 2) * blind + _unbalanced_hedge(tally)
 
-    slack = step_allowance(tally, grids, 1.0) + rounding
-    low = min(lower.value - math.hypot(below.margin, unseen), price) - slack
-    high = max(upper.value + math.hypot(above.margin, unseen), price) + slack
+    down, shift, up = _step_bias(tally, grids, confidence)
+    low = min(lower.value - math.hypot(below.margin, unseen), price) - down - rounding
+    high = max(upper.value + math.hypot(above.margin, unseen), price) + up + rounding
     high += max(contract.floor - price, 0.0)  # no value is below the floor, so that much was noise
     hidden = beyond_reach(valued.fit.remoteness, tally.paths) * abs(high)
     high += hidden
     if contract.floor < 0:  # what was not seen may be a cost
         low -= hidden
-    if "bias" in tally.names:  # the price is that of the grid that was asked for
-        low += min(tally.mean("bias") - tally.margin("bias", -1.0, confidence), 0.0)
-        high += max(tally.mean("bias") + tally.margin("bias", 1.0, confidence), 0.0)
     bias = _lasting_bias(tally, grids, trade.tolerance(price))
 
     error = 0.0 if trade.certain else max(tally.error("value"), rounding / 2)
@@ -218,20 +243,18 @@ def interval(trade: Trade, plan: Plan, valued: ValuedFit) -> Interval:
         price, error, tally.mean("correction"), least
     )
     if exercised:
-        price, error, lower = least, 0.0, Estimate(value=least, std_error=0.0)
-    if upper.value < least:
-        upper = Estimate(value=least, std_error=0.0)
+        price, shift, error, lower = least, 0.0, 0.0, Estimate(value=least, std_error=0.0)
     low, high = max(min(low, price), least), max(high, least)
     half_width = (high - low) / 2
-    gap = min(max(upper.value - lower.value, 0.0) / 2, half_width)
+    gap = min(max(max(upper.value, least) - lower.value, 0.0) / 2, half_width)
     nested = [side.nested_margin for side in (below, above) if side.nested_margin is not None]
     return Interval(
-        price=min(max(price, low), high),
+        price=min(max(price + shift, low), high),
         std_error=error,
         low=low,
         high=high,
-        lower=lower,
-        upper=upper,
+        lower=_moved(lower, -down, least),
+        upper=_moved(upper, up, least),
         gap=gap,
         bias=min(bias + rounding, half_width - gap),
         rounding=rounding,

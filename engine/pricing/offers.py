@@ -29,6 +29,10 @@ class Offers:
         """Whether an earlier fit has an interval to return if this one's work is cut short."""
         return self.record.earlier is not None
 
+    def _longest_round(self, share: float) -> float:
+        longest = max(tuning.ROUND_SECONDS, share * self.spent)
+        return min(longest, self.budget / tuning.FEWEST_ROUNDS)
+
     def paths(self, task: Task, source: Source, start: int, points: int, walks: float = 1) -> Round:
         """A round of `points`, or of as many as keep it short, each walked `walks` times."""
         costs, size, block = self.costs, source.fit.size, source.block_points
@@ -36,7 +40,7 @@ class Offers:
         # With `paths` nothing is decided between rounds, so they may grow faster.
         share = 1.0 if costs.trade.request.accuracy.paths else tuning.ROUND_SHARE
         width = block * floor_power(tuning.TASK_SECONDS / block_seconds)
-        most = block * floor_power(max(tuning.ROUND_SECONDS, share * self.spent) / block_seconds)
+        most = block * floor_power(self._longest_round(share) / block_seconds)
         fewest = source.points_for(min(costs.first_paths(size), tuning.FEWEST_ROUND_PATHS))
         points = min(points, max(min(most, width * tuning.MOST_TASKS), fewest))
         work = walks * costs.paths(size, points * source.copies)
@@ -45,7 +49,7 @@ class Offers:
     def nested(self, valued: ValuedFit, outer: int) -> Round:
         """So many more outer paths of the nested bound, or as many as keep the round short."""
         seconds = self.costs.nested_path(valued.fit.size, tuning.INNER_PATHS)
-        most = int(max(tuning.ROUND_SECONDS, tuning.ROUND_SHARE * self.spent) / seconds)
+        most = int(self._longest_round(tuning.ROUND_SHARE) / seconds)
         outer = min(outer, max(most, tuning.FEWEST_OUTER_PATHS))
         width = max(int(2 * tuning.TASK_SECONDS / seconds), tuning.FEWEST_OUTER_PATHS // 2)
         start = valued.nested.paths if valued.nested else 0
@@ -55,13 +59,16 @@ class Offers:
         """That fit, if there is the time to make it and then to value it."""
         work = self.costs.fit(size)
         needed = tuning.REFIT_DOUBT * work + self.costs.paths(size, self.costs.first_paths(size))
-        return Round(Fitting(size), work, True) if needed < self.time_left else None
+        leaves_time = self.costs.first_greeks(size) < tuning.FIRST_GREEKS_SHARE * self.budget
+        return Round(Fitting(size), work, True) if needed < self.time_left and leaves_time else None
 
     def next_size(self, size: FitSize) -> FitSize | None:
         """The next larger fit on the same grid, if there is one."""
         trade = self.costs.trade
         if self.record.exhausted or trade.certain:
             return None
+        if size.thrift:
+            return replace(size, thrift=max(size.thrift - 2, 0))
         if not size.martingale.present and self.costs.plan.martingale_if_it_pays:
             # On coupled grids a martingale is dear, so a longer pilot is tried first.
             if size.level == 0 and trade.stepped:

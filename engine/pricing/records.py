@@ -22,11 +22,14 @@ class FitSize:
     level: int = 0
     refinement: int = 0
     """How many times each step of the first grids is halved."""
+    thrift: int = 0
+    """How many times its first paths and its training paths are halved, for want of time."""
 
     @property
     def stream(self) -> int:
         """Keeps the draws of one fit apart from those of the others in its run."""
-        return 1_000 * self.martingale.present + 100 * self.level + self.refinement
+        own = 1_000 * self.martingale.present + 100 * self.level + self.refinement
+        return own + 10_000 * self.thrift
 
 
 @record
@@ -95,6 +98,7 @@ class PriceRecord:
     fraction: float = 0.0
     settled_after: float | None = None  # what had been spent when the price was settled
     reason: str | None = None  # why it did not converge
+    reopened: bool = False  # whether a later stage asked for the current fit
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,8 @@ def cause_of_floor(found: Interval) -> str:
     return "policy_gap" if found.gap > found.bias else "time_step_bias"
 
 
-def fit_is_too_rough(refinement: int, disagreement: float, coarse_gap: float) -> bool:
+def fit_is_too_rough(refinement: int, disagreement: float, coarse_gap: float, value: float) -> bool:
     """Fine grids should extrapolate alike. If they do not, the fit's own error is the cause, and
     more dates would add to it."""
-    return refinement > 1 and abs(disagreement) > tuning.ROUGH_FIT_SHARE * abs(coarse_gap)
+    fine = refinement > 1 and abs(coarse_gap) < tuning.FINE_GAP * abs(value)
+    return fine and abs(disagreement) > tuning.ROUGH_FIT_SHARE * abs(coarse_gap)

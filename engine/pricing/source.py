@@ -49,7 +49,7 @@ def _explored(trade: Trade, plan: Plan, fit: Fit, problem: Problem) -> tuple[Ind
         return rare_jumps(problem), none
     own = len(problem.dynamics.factor_variances)
     diffusive = np.flatnonzero(jump_rates(problem)[:own] == 0)
-    return rare_jumps(problem), diffusive[: tuning.MOST_STRETCHED]
+    return rare_jumps(problem), diffusive[: None if len(diffusive) <= tuning.MOST_STRETCHED else 1]
 
 
 def _product(earlier: Array | None, later: Array | None, paths: int) -> Array | None:
@@ -160,6 +160,7 @@ class Source:
         ratio = _product(weight, ratio, draws.shape[2])
         if len(self._jumps):
             expected = np.outer(lengths, jump_rates(self.problem)[self._jumps])
+            expected *= tuning.JUMP_ROOM
             rng = np.random.default_rng(key(stream, block.start, _FORCED))
             draws, strata = split_by_jumps(draws, self._jumps, expected, rng)
             ratio = _product(ratio, strata, draws.shape[2])

@@ -46,7 +46,10 @@ class Pricing(Stage[PriceRecord]):
 
     def offers(self, state: State) -> Offers:
         """The rounds that are open to the run now."""
-        return Offers(self.steering.costs, self.deadline, state.spent, self.record(state))
+        record = self.record(state)
+        later = record.reopened or record.settled_after is not None
+        budget = state.budget if later else self.deadline
+        return Offers(self.steering.costs, budget, state.spent, record)
 
     def _valuation_of(self, fit: Fit) -> Valuation:
         if self._valuation is None or self._valuation.fit.size != fit.size:
@@ -66,16 +69,27 @@ class Pricing(Stage[PriceRecord]):
             source = self._valuation_of(valued.fit).source
             choice = self.steering.next(self.offers(state), valued, source)
         if isinstance(choice, Round):
-            if not (choice.optional and elapsed.past(self.deadline)):
+            deadline = state.budget if record.reopened else self.deadline
+            if not (choice.optional and elapsed.past(deadline)):
                 return self._with_fraction(state), choice
             choice = Stop("time_limit")
-        best = self._narrowest(self.record(state))
+        best = self.record(state)
+        needed = best.reopened and choice.reason != "time_limit"  # by the stage that asked for it
+        best = replace(best, earlier=None) if needed else self._narrowest(best)
+        if best.reopened and best.current and self._is_narrow(best.current):
+            choice = Stop()
         return self.store(
             state, replace(best, settled_after=state.spent, reason=choice.reason)
         ), None
 
+    def _is_narrow(self, valued: ValuedFit) -> bool:
+        found = self.interval(valued)
+        return found.half_width <= self.trade.tolerance(found.price)
+
     def _without_setback(self, state: State) -> State:
         record = self.record(state)
+        if record.reopened:
+            return state
         if record.earlier and self.steering.is_setback(self.current(state), record.earlier):
             record = replace(record, current=record.earlier, earlier=None, exhausted=True)
         return self.store(state, record)
@@ -114,10 +128,9 @@ class Pricing(Stage[PriceRecord]):
         record, valued = self.record(state), self.record(state).current
         if isinstance(outcomes[0], Fit):
             earlier = valued if valued and valued.value else record.earlier
-            if record.settled_after is not None:  # a later stage needs this fit, and no other
-                earlier = None
             opened = PriceRecord(ValuedFit(outcomes[0]), earlier, record.exhausted, record.fraction)
-            return self.store(state, opened)
+            reopened = record.reopened or record.settled_after is not None
+            return self.store(state, replace(opened, reopened=reopened))
         batches = [outcome for outcome in outcomes if isinstance(outcome, Batch)]
         if valued is None or not batches:
             return state

@@ -42,6 +42,14 @@ class Steering:
             if self.costs.fit(larger) > min(self.costs.paths(size, paths), self.budget / 2):
                 break
             size = larger
+        while not paths and size.thrift < tuning.MOST_THRIFT:
+            smaller, work = replace(size, thrift=size.thrift + 1), self.costs.first_estimate(size)
+            if (
+                work < tuning.FIRST_SHARE * self.budget
+                or self.costs.first_estimate(smaller) == work
+            ):
+                break
+            size = smaller
         return Round(Fitting(size), self.costs.fit(size), optional=False)
 
     def next(self, offers: Offers, valued: ValuedFit, source: Source) -> Round | Stop:
@@ -81,13 +89,19 @@ class Steering:
         terms = grids.extrapolated(values)
         evidence = terms["disagreement"], terms["coarse_gap"]
         tolerance = self.trade.tolerance(max(values[0], self.trade.intrinsic_value))
-        excess = grids.allowance(*evidence) / max(tuning.FITTED_BIAS_SHARE * tolerance, 1e-300)
+        allowance = grids.allowance(*evidence, terms["value"]) + abs(grids.further(*evidence))
+        excess = allowance / max(tuning.FITTED_BIAS_SHARE * tolerance, 1e-300)
         if excess <= 1 or values[0] <= self.trade.contract.floor:
             return None
-        rough = rules.fit_is_too_rough(fit.size.refinement, *evidence)
+        rough = rules.fit_is_too_rough(fit.size.refinement, *evidence, terms["value"])
         round = offers.larger(fit.size) if rough else None
         round = round or offers.finer(fit.size, excess / tuning.FITTED_BIAS_LENIENCY)
-        return round and replace(round, optional=offers.has_fallback)
+        if round is None or offers.has_fallback:
+            return round
+        assert isinstance(round.task, Fitting)
+        first_interval = offers.spent + self.costs.first_estimate(round.task.size)
+        late = first_interval > tuning.UNVALUED_SHARE * self.budget
+        return None if late else replace(round, optional=False)
 
     def remaining(self, valued: ValuedFit) -> float:
         """The work that more paths alone would need to meet the tolerance."""

@@ -13,6 +13,14 @@ ROUND_SECONDS = 0.6
 """A round may always be this long. Progress is reported between rounds."""
 ROUND_SHARE = 0.4
 """Or this share of the work so far, so that a long run keeps many workers busy."""
+FEWEST_ROUNDS = 6
+"""But no round is planned to take more than one part in so many of the time allowed."""
+FIRST_SHARE = 0.2
+"""Of the time allowed: the most for work that cannot be cut short, as the model of costs has it.
+On a busy machine it takes twice as long or more."""
+UNVALUED_SHARE = 0.04
+"""Likewise for passing from fit to finer fit with none valued, where costs are least sure."""
+MOST_THRIFT = 3
 MOST_TASKS = 2_048
 FEWEST_ROUND_PATHS = 1_024
 """However dear they are, unless the first estimate needs fewer."""
@@ -47,6 +55,8 @@ HOPELESS_NOISE = 0.15
 """Noise below this share of the half-width's floor is not worth reducing."""
 REFIT_DOUBT = 1.5
 """On a fit's cost, in judging whether there is time for it."""
+FIRST_GREEKS_SHARE = 0.5
+"""Of the price's time: the most that a fit may make the Greeks' first round take."""
 FINER_GRID_PAYBACK, NESTED_PAYBACK, TRIAL_PAYBACK = 2.0, 3.0, 6.0
 """How many times its own cost each must stand to save. The less sure the gain, the more."""
 NESTED_ADVANTAGE = 2.0
@@ -57,6 +67,8 @@ FITTED_BIAS_LENIENCY = 1.5
 """That bias is divided by this in choosing how much finer to go."""
 ROUGH_FIT_SHARE = 0.05
 """On fine grids a disagreement above this share of the coarse gap is the fit's own error."""
+FINE_GAP = 0.01
+"""Of the value: grids that differ by more are not fine, whatever their steps."""
 DOUBLE_REFINEMENT = 3
 """A bias of this to the power of its order, times what is wanted, takes two halvings at once."""
 WORTHLESS = 1e-5
@@ -67,8 +79,11 @@ WORTHWHILE_CONTROL = 1.2
 """The fall in variance that justifies one more control."""
 WIDE_DEVIATION = 1.0
 """The deviation of a log spot above which rare paths carry much of the value."""
+JUMP_ROOM = 1.2
+"""On the rate of jumps, so that paths without one have none when theta lengthens a step."""
 MOST_STRETCHED = 3
-"""Factors whose tails are lengthened under a martingale. Each may add 3% to the variance."""
+"""Factors whose tails are lengthened under a martingale. Each may add 3% to the variance, so of
+more only the first is."""
 
 # The interval.
 

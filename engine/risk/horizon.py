@@ -1,6 +1,9 @@
-"""The horizon of `risk`, and a grid that has it."""
+"""The horizon of `risk`, and grids that have it."""
 
-from engine.grids.dates import scheduled_times
+from dataclasses import replace
+
+from engine.grids.coupled import CoupledGrids
+from engine.grids.dates import graded, scheduled_times
 from engine.grids.problem import Problem
 from engine.grids.tuning import SPLITS
 from engine.schema.errors import refuse
@@ -20,15 +23,28 @@ def checked_horizon(trade: Trade, risk: Risk) -> float:
     return horizon
 
 
-def through_horizon(trade: Trade, horizon: float, refinement: int) -> Problem:
-    """The priced grid, with dates at the horizon and at each payment before it."""
+def through_horizon(trade: Trade, horizon: float, refinement: int, shortest: float) -> CoupledGrids:
+    """The trade's grids, with dates at the horizon and at each payment before it.
+
+    A grid blurs a value near a barrier or an exercise boundary, so where there is one the steps
+    after today and after the horizon start at the share `shortest` of the longest.
+    """
     stepping, contract = trade.stepping, trade.contract
     paid = {time for flows in contract.deferred.values() for time, _ in flows}
     extra = [horizon, *(time for time in paid if time < horizon)]
     times = scheduled_times(trade.dynamics, contract, extra)
-    split = SPLITS[0] << refinement if stepping.refinable else 1
+    counts = stepping.coarsest_counts(times)
+    if stepping.refinable and (contract.anytime or contract.watch):
+        coarsest = stepping.problem(times, counts, 1)
+        ends = sorted({date.time for date in coarsest.dates})
+        first = shortest * float(coarsest.lengths.max())
+        before = graded([time for time in ends if time <= horizon], first)
+        times = before + graded([time for time in ends if time >= horizon], first, horizon)
+        counts = [1] * len(times)
+    splits = [split << refinement for split in SPLITS] if trade.stepped else [1]
     # A touch that is remembered must be fitted as the scenarios will have it: certain.
-    return stepping.problem(times, stepping.coarsest_counts(times), split, bool(contract.memory))
+    problems = [stepping.problem(times, counts, split, bool(contract.memory)) for split in splits]
+    return replace(trade.grids(0), problems=problems, priced=0)
 
 
 def steps_until(problem: Problem, horizon: float) -> int:

@@ -5,87 +5,147 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine import martingales
-from engine.arrays import Array
+from engine.arrays import Array, Index
+from engine.grids.problem import Problem
+from engine.interfaces.contract import Snapshot
+from engine.martingales import NONE
 from engine.methods.strategy import Checkpoint, Strategy
-from engine.pricing.costs import Costs, block_paths
+from engine.methods.walk import follow
+from engine.pricing.costs import Costs
 from engine.pricing.fitting import fit_strategy
 from engine.pricing.records import Fit, FitSize
 from engine.pricing.source import RISK
+from engine.risk import tuning
 from engine.risk.horizon import checked_horizon, steps_until, through_horizon
-from engine.risk.wealth import RealWorld, tail_measures, wealth
+from engine.risk.scenarios import Scenarios
+from engine.risk.wealth import RealWorld, ranks, tail_measures, wealth
 from engine.rounds.tally import Tally
-from engine.sampling.sampler import Design, Sampler, Stream
-from engine.trade.plan import AUTO_DIMENSIONS, Plan
+from engine.sampling.sampler import FreshDraws, Stream, key
+from engine.trade.plan import Plan
 from engine.trade.trade import Trade
 
-# Round figures, by judgement.
-REPLICATES = 12
-_TAIL_SCENARIOS = 80  # beyond the quantile, in each replicate
-_FEWEST_SCENARIOS = 4_096
-_MOST_SECONDS = 3.0  # for all the fits, above which they are the smallest
-_SPREAD = 1.5  # deviations by which some training paths are pushed towards each tail
+MEASURES = ("value_at_risk", "expected_shortfall")
 
 
 class Replicates:
-    """Value at risk and expected shortfall, on a grid as fine as the one that priced the trade."""
+    """Value at risk and expected shortfall, extrapolated from coupled grids as the price is."""
 
-    def __init__(self, trade: Trade, plan: Plan, refinement: int) -> None:
+    def __init__(self, trade: Trade, plan: Plan, size: FitSize) -> None:
         assert trade.request.risk is not None
-        self.trade, self.plan, self.risk = trade, plan, trade.request.risk
-        horizon = checked_horizon(trade, self.risk)
-        self.problem = through_horizon(trade, horizon, refinement)
-        self.steps = steps_until(self.problem, horizon)
-        self.costs = Costs(trade, replace(plan, own_policy=True, training_paths=None))
-        kind = martingales.first_that_applies(martingales.BEST, self.problem)
-        self.size = FitSize(kind, 1, refinement)
-        if REPLICATES * self.costs.fit(self.size) > _MOST_SECONDS:
-            self.size = replace(self.size, level=0)
-        wanted = max(_TAIL_SCENARIOS / (1 - self.risk.level), _FEWEST_SCENARIOS)
-        self.scenarios = 1 << math.ceil(math.log2(wanted))
-        self._solved: Strategy | None = None
+        self.trade, self.size, self.risk = trade, size, trade.request.risk
+        self._plan = replace(
+            plan,
+            sampler="pseudo",
+            construction="sequential",
+            controls=(),
+            importance="none",
+            policy=replace(plan.policy, family="auto", degree=None, payoff=True),
+            own_policy=True,
+            training_paths=None,
+        )
+        self._costs = Costs(trade, self._plan)
+        self._horizon = checked_horizon(trade, self.risk)
+        self._trains = size.martingale.trains
+        shortest = tuning.SHORTEST_TRAINED if self._trains else tuning.SHORTEST_SOLVED
+        self.grids = through_horizon(trade, self._horizon, size.refinement, shortest)
+        self._worlds = [RealWorld(each, self.risk.drift) for each in self.grids.problems]
+        wanted = max(tuning.TAIL_SCENARIOS / (1 - self.risk.level), tuning.FEWEST_SCENARIOS)
+        self._points = 1 << math.ceil(math.log2(wanted)) - min(size.thrift, 2)
+        self._solved: dict[Problem, Strategy | None] = {}
 
-    @property
-    def work(self) -> float:
-        """Seconds for all of them."""
-        paths = self.costs.paths(self.size, self.scenarios) * (self.steps + 1) / self.problem.steps
-        return REPLICATES * (self.costs.fit(self.size) + paths)
+    def work(self, replicates: int) -> float:
+        """Seconds for so many, in one process."""
+        costs, size, finest = self._costs, self.size, self.grids.finest
+        usual = self.trade.steps(size.refinement)
+        fit = costs.fit(size) * finest.steps / usual
+        bare = replace(size, martingale=NONE)
+        each = costs.paths(bare, self._points) * self._steps(finest) / usual
+        each += costs.paths(size, self._points) * len(self.grids.problems) / usual
+        if not self._trains:
+            return fit + replicates * each
+        return replicates * (fit + each + 2 * costs.paths(size, 2 * tuning.CHECKED_PATHS))
 
-    def _spread(self) -> Array:
-        problem, before = self.problem, self.problem.lengths[: self.steps]
+    def _steps(self, problem: Problem) -> int:
+        return steps_until(problem, self._horizon)
+
+    def _spread(self, problem: Problem) -> Array:
+        before = problem.lengths[: self._steps(problem)]
         direction = problem.outline.loadings[: problem.dynamics.assets].sum(axis=0)
         shift = np.zeros((problem.steps, problem.factors))
-        shift[: self.steps] = np.outer(np.sqrt(before), direction)
-        shift *= _SPREAD / (np.linalg.norm(shift) or 1.0)
+        shift[: len(before)] = np.outer(np.sqrt(before), direction)
+        shift *= tuning.SPREAD / (np.linalg.norm(shift) or 1.0)
         return np.multiply.outer([0, 1, 0, -1], shift)
 
-    def _strategy(self, stream: Stream, checkpoint: Checkpoint) -> Strategy:
-        size = self.size
-        # A deterministic fit has no noise, so one serves every replicate.
-        self._solved = self._solved or size.martingale.solve(self.problem, size.level, checkpoint)
-        if self._solved:
-            return self._solved
-        policy = replace(self.plan.policy, family="auto", degree=None, payoff=True)
-        fit = Fit(size, policy, [], self.costs.training_paths(size), None, {}, controlled=True)
-        plain = replace(self.plan, sampler="pseudo", construction="sequential")
-        return fit_strategy(self.problem, plain, fit, stream, self._spread(), checkpoint)
+    def _strategy(self, problem: Problem, stream: Stream, checkpoint: Checkpoint) -> Strategy:
+        size, plan = self.size, self._plan
+        if problem not in self._solved:  # a deterministic fit has no noise, so one serves all
+            self._solved[problem] = size.martingale.solve(problem, size.level, checkpoint)
+        if solved := self._solved[problem]:
+            return solved
+        fit = Fit(size, plan.policy, [], self._costs.training_paths(size), None, {}, True)
+        return fit_strategy(problem, plan, fit, stream, self._spread(problem), checkpoint)
+
+    def _followed(
+        self, grid: int, strategy: Strategy, k: int, now: Snapshot, stream: Stream
+    ) -> Array:
+        """The value of holding on at date k, by one controlled path from each state."""
+        problem = self.grids.problems[grid]
+        draws = FreshDraws(key(stream, grid), problem.steps, problem.factors, 0)
+        return follow(problem, strategy, k, now, draws.step)
+
+    def _today(self, grid: int, strategy: Strategy, stream: Stream) -> float:
+        value = strategy.in_sample
+        if self._trains:  # a policy flatters its own training paths
+            now = self.grids.problems[grid].opening(2 * tuning.CHECKED_PATHS)
+            value = float(self._followed(grid, strategy, 0, now, stream).mean())
+        return max(value, self.trade.intrinsic_value)
+
+    def _telling(self, losses: Array, weights: Array) -> Index:
+        """The places of scenarios spread evenly around the quantile, and of as many beyond it."""
+        below, order = ranks(losses, weights)
+        level, even = (
+            self.risk.level,
+            (np.arange(tuning.CHECKED_PATHS) + 0.5) / tuning.CHECKED_PATHS,
+        )
+        shares = np.concatenate([tuning.QUANTILE_BAND * (2 * even - 1), even])
+        places = np.interp(level + (1 - level) * shares, below, np.arange(len(below)))
+        return np.asarray(order[np.rint(places).astype(int)])
+
+    def _misfit(self, grid: int, strategy: Strategy, draws: Array, stream: Stream) -> Array:
+        """What each measure gains if its scenarios are valued by paths, and not by the fit."""
+
+        def revalue(now: Snapshot) -> Array:
+            return self._followed(grid, strategy, len(draws), now, stream)
+
+        world = self._worlds[grid]
+        gains = wealth(world, strategy, draws) - wealth(world, strategy, draws, revalue)
+        return np.asarray(self.risk.quantity * gains.reshape(len(MEASURES), -1).mean(axis=1))
 
     def replicate(self, index: int, checkpoint: Checkpoint) -> Tally:
         """One task."""
-        problem, risk = self.problem, self.risk
-        stream = (self.trade.seed, RISK, index)
-        strategy = self._strategy((*stream, 0), checkpoint)
-        today = max(strategy.in_sample, self.trade.intrinsic_value)
-
-        world, losses = RealWorld(problem, risk.drift), []
-        dimensions = self.steps * world.factors
-        design = Design("sobol", "bridge") if dimensions <= AUTO_DIMENSIONS else Design()
-        sampler = Sampler(design, problem.lengths[: self.steps], world.factor_variances)
-        size = block_paths(dimensions)
-        for first in range(0, self.scenarios, size):
+        grids, risk, stream = self.grids, self.risk, (self.trade.seed, RISK, index)
+        strategies = [self._strategy(each, (*stream, 0), checkpoint) for each in grids.problems]
+        steps = self._steps(grids.finest)
+        scenarios = Scenarios(grids, self._worlds[0], steps, (*stream, 1), self._points)
+        parts = []
+        for draws, weight in scenarios.blocks():
             checkpoint()
-            draws = sampler.batch((*stream, 1), first, min(size, self.scenarios - first))
-            losses.append(risk.quantity * (today - wealth(world, strategy, draws)))
-        measures = np.array(tail_measures(np.concatenate(losses), risk.level))[:, None]
-        columns = dict(zip(("value_at_risk", "expected_shortfall"), measures, strict=True))
-        return Tally.of(columns, self.scenarios)
+            parts.append([weight, *map(wealth, self._worlds, strategies, draws)])
+        weights, *values = np.hstack(parts)
+
+        todays, measures = [], []
+        misfits: list[Array] = []
+        for grid, strategy in enumerate(strategies):
+            checkpoint()
+            todays.append(self._today(grid, strategy, (*stream, 2)))
+            losses = risk.quantity * (todays[-1] - values[grid])
+            misfits.append(np.zeros(len(MEASURES)))
+            if self._trains:
+                chosen = scenarios.chosen(self._telling(losses, weights))[grid]
+                misfits[-1] = self._misfit(grid, strategy, chosen, (*stream, 3))
+            measures.append(np.array(tail_measures(losses, risk.level, weights)) + misfits[-1])
+
+        columns = {"today": np.array([grids.extrapolated(todays)["value"]])}
+        for name, each in (grids.extrapolated(measures) | {"misfit": misfits[0]}).items():
+            columns |= {f"{measure}/{name}": each[i : i + 1] for i, measure in enumerate(MEASURES)}
+        return Tally.of(columns, self._points)

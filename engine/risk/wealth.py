@@ -2,10 +2,11 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
-from engine.arrays import Amount, Array
+from engine.arrays import Amount, Array, Index
 from engine.grids.problem import Problem, Step
 from engine.interfaces.contract import Snapshot
 from engine.interfaces.dynamics import Move
@@ -69,8 +70,14 @@ class _Account:
         )
 
 
-def wealth(problem: Problem, strategy: Strategy, draws: Array) -> Array:
-    """One contract after these steps, with all that it has paid.
+def wealth(
+    problem: Problem,
+    strategy: Strategy,
+    draws: Array,
+    revalue: Callable[[Snapshot], Array] | None = None,
+) -> Array:
+    """One contract after these steps, with all that it has paid. If it is still held, its value
+    is the fitted one, or what `revalue` gives.
 
     On the way it is exercised only where something is scheduled: the grid's own dates are no part
     of the contract, and must not shape the result.
@@ -93,7 +100,8 @@ def wealth(problem: Problem, strategy: Strategy, draws: Array) -> Array:
                     account.receive(kind, now, held * ends * paid)
                     held = held * ~ends
             if k == steps:
-                return account.value(now) + held * np.maximum(continuation, problem.contract.floor)
+                fitted = np.maximum(continuation, problem.contract.floor)
+                return account.value(now) + held * (revalue(now) if revalue else fitted)
         account.grow(step)
         # The issuer has not defaulted so far, so values lose their discount for that chance.
         held = held * math.exp(problem.contract.credit_spread * problem.spans[k].length)
@@ -103,7 +111,19 @@ def wealth(problem: Problem, strategy: Strategy, draws: Array) -> Array:
     return account.value(now) + held * problem.contract.settle(now)
 
 
-def tail_measures(losses: Array, level: float) -> tuple[float, float]:
+def ranks(losses: Array, weights: Array) -> tuple[Array, Index]:
+    """The chance of a smaller loss, with half of each one's own, in the order that sorts them."""
+    order = np.argsort(losses)
+    chances = weights[order] / weights.sum()
+    return np.cumsum(chances) - chances / 2, order
+
+
+def tail_measures(losses: Array, level: float, weights: Array | None = None) -> tuple[float, float]:
     """The quantile of the losses, and their mean beyond it (Rockafellar and Uryasev 2000)."""
-    quantile = float(np.quantile(losses, level, method="hazen"))
-    return quantile, quantile + float(np.maximum(losses - quantile, 0.0).mean()) / (1 - level)
+    if weights is None:
+        quantile = float(np.quantile(losses, level, method="hazen"))
+    else:
+        below, order = ranks(losses, weights)
+        quantile = float(np.interp(level, below, losses[order]))
+    beyond = float(np.average(np.maximum(losses - quantile, 0.0), weights=weights))
+    return quantile, quantile + beyond / (1 - level)

@@ -11,6 +11,8 @@ from scipy import special
 from engine.arrays import Array
 from engine.codec import record
 
+ERRORS_IN_A_MARGIN = float(special.ndtri(0.975))
+"""Of 95%. A margin over this is a standard error that holds as a normal one would."""
 _NO_STOPS = np.empty(0)
 
 

@@ -114,8 +114,15 @@ class Result(Report):
         "policy's shortfall and time-step bias together."
     )
     confidence: float = Field(description="The chance that `interval` holds the true price.")
-    lower: Estimate | None = Field(default=None, description="Lower bound, for early exercise.")
-    upper: Estimate | None = Field(default=None, description="Upper bound, for early exercise.")
+    lower: Estimate | None = Field(
+        default=None,
+        description="For early exercise: a lower bound on the true price, but for its own "
+        "`std_error`. It allows for the policy's shortfall and for time-step bias.",
+    )
+    upper: Estimate | None = Field(
+        default=None,
+        description="Likewise an upper bound. `interval` is the two with their sampling noise.",
+    )
     in_sample: Estimate | None = Field(default=None, description="The training estimate.")
     converged: bool = Field(
         description="Whether the tolerance was met; if not, a warning says why."

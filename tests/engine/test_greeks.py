@@ -126,7 +126,8 @@ def test_a_bump_across_tomorrows_exercise_boundary_owns_up_to_its_error():
     market = {"spot": 87, "rate": 0.05}
     flat = {"v0": 0.04, "theta": 0.04, "kappa": 2, "vol_of_vol": 1e-3, "rho": 0}
     sharp = price({"type": "black_scholes", "volatility": 0.2, **market}, product, greeks=["gamma"])
-    blunt = price({"type": "heston", **flat, **market}, product, greeks=["gamma"]).greeks["gamma"]
+    heston = {"type": "heston", **flat, **market}
+    blunt = price(heston, product, greeks=["gamma"], method={"mesh": False}).greeks["gamma"]
     assert abs(blunt.value - sharp.greeks["gamma"].value) < 3 * blunt.std_error < 0.25
 
 

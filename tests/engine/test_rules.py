@@ -52,9 +52,9 @@ def test_the_warning_names_the_largest_part_of_the_floor():
 
 
 def test_only_fine_grids_that_disagree_blame_the_fit():
-    assert rules.fit_is_too_rough(3, disagreement=0.5, coarse_gap=1)
-    assert not rules.fit_is_too_rough(0, disagreement=0.5, coarse_gap=1)
-    assert not rules.fit_is_too_rough(3, disagreement=0.01, coarse_gap=1)
+    assert rules.fit_is_too_rough(3, disagreement=0.5, coarse_gap=1, value=1_000)
+    assert not rules.fit_is_too_rough(0, disagreement=0.5, coarse_gap=1, value=1_000)
+    assert not rules.fit_is_too_rough(3, disagreement=0.01, coarse_gap=1, value=1_000)
 
 
 def tally(payoffs, values):

@@ -20,7 +20,8 @@ def _arguments():
     add("--trades", type=int, default=10, metavar="N", help="in each family (10)")
     add("--first", type=int, default=0, metavar="INDEX", help="the first trade's number (0)")
     add("--what", default=",".join(trials.WHATS), help="any of price,greeks,risk (all)")
-    add("--seconds", type=float, default=10.0, metavar="S", help="Snell's max_seconds (10)")
+    add("--seconds", type=float, default=10.0, metavar="S", help="max_seconds, of CPU time (10)")
+    add("--no-mesh", action="store_true", help="price every trade on paths")
     add("--verbose", action="store_true", help="show every figure")
     add("--list", action="store_true", help="name the families, and stop")
     arguments = parser.parse_args()
@@ -37,12 +38,12 @@ def main():
     if arguments.list:
         print("\n".join(names))
         return
-    done = {}
+    done, accuracy = {}, {"max_seconds": arguments.seconds}
     try:
         for name in names:
             for index in range(arguments.first, arguments.first + arguments.trades):
                 for what in arguments.what.split(","):
-                    trial = trials.run(name, index, what, {"max_seconds": arguments.seconds})
+                    trial = trials.run(name, index, what, accuracy, mesh=not arguments.no_mesh)
                     done.setdefault(name, []).append(trial)
                     if arguments.verbose:
                         print(trial.summary(trial.checks), file=sys.stderr)

@@ -4,6 +4,7 @@ import json
 import math
 import time
 from dataclasses import dataclass, field
+from unittest import mock
 
 import engine
 from tests.validation import families, truths
@@ -90,14 +91,19 @@ def _intervals(result, what):
             yield name, estimate.value, _NORMAL_95 * estimate.std_error
 
 
-def run(family, index, what, accuracy):
+def run(family, index, what, accuracy, mesh=True):
+    """Without `mesh`, paths price even the trades that would go to one."""
     request = families.trade(family, index, what) | {"accuracy": accuracy}
+    if not mesh:
+        request["method"] = {"mesh": False}
     trial, truth = Trial(family, index, what, request), truths.true_figures(request, what)
     if not truth:
         return trial
     started = time.process_time()
     try:
-        result = engine.price(request)
+        # `max_seconds` then counts processor time, so that a busy machine changes no figure.
+        with mock.patch.object(time, "perf_counter", time.process_time):
+            result = engine.price(request)
     except Exception as error:  # One trade's crash is a finding, and must not end the run.
         trial.crashed = not isinstance(error, engine.RequestError | engine.PricingError)
         trial.refusal = f"{'crashed' if trial.crashed else 'refused'}: {error!r}"
