@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 from engine.greeks import tuning
+from engine.greeks.adjoint import by_scenarios
 from engine.greeks.estimators import choose_estimator
 from engine.greeks.moves import Moves
 from engine.greeks.scenarios import BY_PILLAR, LOCAL, PARAMETERS, SCORED, Bump, Scenarios, entries
@@ -52,7 +53,7 @@ class Formulas:
         self._frugal = many and scenarios.shifts_martingale
         self.all = [
             self._by_pillar(asset) if name == BY_PILLAR else self._formula(name, asset)
-            for name in dict.fromkeys(self.trade.request.greeks)
+            for name in by_scenarios(self.trade)
             for asset in range(entries(self.trade, name))
         ]
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from engine.codec import record
 from engine.greeks import tuning
+from engine.greeks.adjoint import by_scenarios
 from engine.greeks.errors import shortfall
 from engine.greeks.report import Findings, findings, greek_fields
 from engine.greeks.sensitivities import Sensitivities
@@ -49,7 +50,7 @@ class Greeks(Stage[GreeksRecord]):
 
     def __init__(self, pricing: Pricing) -> None:
         self._pricing, self._costs, self._trade = pricing, pricing.steering.costs, pricing.trade
-        self._names: tuple[str, ...] = tuple(dict.fromkeys(pricing.trade.request.greeks))
+        self._names = by_scenarios(pricing.trade)
         self._cached: Sensitivities | None = None
 
     def _sensitivities(self, state: State) -> Sensitivities:

@@ -154,6 +154,11 @@ class Contract(ABC):
     def settle(self, now: Snapshot) -> Array:
         """What is paid at maturity."""
 
+    def slope(self, now: Snapshot) -> Array | None:
+        """The gradient of `settle` in the assets' rows, as (assets, paths). It is for a contract
+        with no memory, whose one payment is that continuous amount, at maturity or on exercise."""
+        return None
+
     @abstractmethod
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         """What to regress on for the step from `now` to `then`."""

@@ -87,6 +87,8 @@ class Dynamics(ABC):
     """Rows that a product can see. Any others are hidden factors, such as a variance."""
     factor_variances: Sequence[float] = (1.0,)
     """One entry for each draw of a step: how much it matters, largest first."""
+    joined: int = 1
+    """How many models a step runs, one after another, which its cost grows with."""
     logarithmic: bool = True
     """Whether those rows are logs of what is quoted."""
     exact: bool = True

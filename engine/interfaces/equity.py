@@ -33,6 +33,7 @@ class EquityDynamics(Dynamics):
         """Each asset's, or None where the request gives none."""
         self.initial = np.append(np.log(self.spots), hidden)
         self.interest, self.breaks, self.jumps = terms.interest, terms.breaks, sorted(terms.drops)
+        self._carries: dict[Span, tuple[float, Array]] = {}
         self._quanto = bool(terms.quanto.any())
         self.has_forward = not (self.jumps or (self._quanto and not self.steady))
         """Whether `carry` gives the mean of each spot exactly."""
@@ -81,6 +82,11 @@ class EquityDynamics(Dynamics):
 
     def carry(self, span: Span) -> tuple[float, Array]:
         """The step's discount factor, and the log growth of each forward as a column."""
+        if span not in self._carries:
+            self._carries[span] = self._carry(span)
+        return self._carries[span]
+
+    def _carry(self, span: Span) -> tuple[float, Array]:
         growth = self.terms.growth(span.start, span.end)
         if self._quanto and self.steady:
             growth -= self.terms.quanto * self.summed_volatility(span)

@@ -29,9 +29,10 @@ class Composite(EquityDynamics):
         own_variances = [part.factor_variances[1:] for part in parts]
         self.factor_variances = [*self._shocks.variances, *(v for vs in own_variances for v in vs)]
         hidden = _ranges(self.assets, [len(part.initial) - 1 for part in parts])
-        self._rows = [[i, *rows] for i, rows in enumerate(hidden)]
+        self._rows = [_rows_of(i, rows) for i, rows in enumerate(hidden)]
         self._own_draws = _ranges(len(self._shocks.variances), list(map(len, own_variances)))
         self._correlation: Array | None = None
+        self.joined = len(parts)
 
         self.exact = all(part.exact for part in parts)
         if np.count_nonzero(correlation) == self.assets:  # no scheme has covariances to order two
@@ -59,7 +60,7 @@ class Composite(EquityDynamics):
     def steps_within(self, start: float, end: float) -> float:
         return max(part.steps_within(start, end) for part in self.parts)
 
-    def carry(self, span: Span) -> tuple[float, Array]:
+    def _carry(self, span: Span) -> tuple[float, Array]:
         bonds, growths = zip(*(part.carry(span) for part in self.parts), strict=True)
         return bonds[0], np.vstack(growths)
 
@@ -68,10 +69,12 @@ class Composite(EquityDynamics):
         shocks = self._shocks(draws[: len(self._shocks.variances)])
         moved, mean, sd, normal = np.empty((4, *state.shape))
         moves = []
-        for part, shock, rows, own in zip(
-            self.parts, shocks, self._rows, self._own_draws, strict=True
+        for i, (part, rows, own) in enumerate(
+            zip(self.parts, self._rows, self._own_draws, strict=True)
         ):
-            move = part.step(state[rows], span, np.vstack([shock, draws[own.start : own.stop]]))
+            shock = shocks[i : i + 1]
+            given = np.concatenate([shock, draws[own.start : own.stop]]) if own else shock
+            move = part.step(state[rows], span, given)
             moved[rows], mean[rows], sd[rows] = move.state, move.mean, move.sd
             normal[rows] = move.normal
             moves.append(move)
@@ -91,8 +94,16 @@ class Composite(EquityDynamics):
             loadings[rows, i] = move.correlation[0]
         joint = loadings @ self._shocks.correlation @ loadings.T
         for rows, move in zip(self._rows, moves, strict=True):
-            joint[np.ix_(rows, rows)] = move.correlation
+            places = np.arange(len(joint))[rows]
+            joint[np.ix_(places, places)] = move.correlation
         return np.asarray(joint)
+
+
+def _rows_of(asset: int, hidden: range) -> slice | list[int]:
+    """A part's rows of the state. A slice, which copies nothing, can name two."""
+    if len(hidden) > 1:
+        return [asset, *hidden]
+    return slice(asset, hidden.stop, hidden.start - asset) if hidden else slice(asset, asset + 1)
 
 
 def _ranges(start: int, lengths: Sequence[int]) -> list[range]:

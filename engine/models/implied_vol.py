@@ -37,6 +37,7 @@ class ImpliedDiffusion(LocalDiffusion):
         points = (layout.count - 1 + 2 * _FLAT_AFTER) * _POINTS_A_KNOT
         self._places = np.arange(points + 2, dtype=float) / _POINTS_A_KNOT - _FLAT_AFTER
         self._tables: dict[int, tuple[Array, Array]] = {}
+        self._paces: dict[int, float] = {}
 
     def calibrated(self) -> "ImpliedDiffusion":
         return ImpliedDiffusion(self.terms, self._calibration, self._calibration.current())
@@ -71,6 +72,11 @@ class ImpliedDiffusion(LocalDiffusion):
         return self._steps_a_year(self._layout.slice_at((start + end) / 2)) * (end - start)
 
     def _steps_a_year(self, index: int) -> float:
+        if index not in self._paces:
+            self._paces[index] = self._pace(index)
+        return self._paces[index]
+
+    def _pace(self, index: int) -> float:
         """The log of the volatility has the variance skew^2 a year, where paths are."""
         layout, changes = self._layout, self._table(index)[1]
         moneyness = layout.moneyness(self._places)

@@ -4,6 +4,8 @@ import sys
 from typing import Any
 
 from engine.durations.stage import Durations
+from engine.greeks.adjoint import by_adjoint, by_scenarios
+from engine.greeks.adjoint_stage import AdjointGreeks
 from engine.greeks.stage import Greeks
 from engine.mesh.choice import uses_mesh
 from engine.mesh.risk import MeshRisk
@@ -48,12 +50,21 @@ def _price_and_risk(trade: Trade, budget: float) -> list[Stage[Any]]:
     if request.risk:
         after_price.append(Risk(pricing))
     if request.greeks:
-        after_price.append(Greeks(pricing))
+        after_price += _greek_stages(pricing)
     if not uses_mesh(trade):
         return [pricing, *after_price]
     # The mesh finds the Greeks with the price, so only risk must be left time.
     mesh = MeshPricing(trade, deadline if request.risk else budget)
     return _mesh_before_paths(mesh, pricing, after_price)
+
+
+def _greek_stages(pricing: Pricing) -> list[Stage[Any]]:
+    if not by_adjoint(pricing.trade):
+        return [Greeks(pricing)]
+    if not by_scenarios(pricing.trade):
+        return [AdjointGreeks(pricing, None)]
+    others = Greeks(pricing)
+    return [Conditional(others, reports=lambda _: False), AdjointGreeks(pricing, others)]
 
 
 def _mesh_before_paths(

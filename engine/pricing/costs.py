@@ -26,6 +26,7 @@ _PILOTS = 3  # a search for the drift and two candidates, each about one pilot's
 _FEWEST_THRIFTY_PATHS = 512
 _GREEK_REFITS, _GREEK_WALKS = 3, 4  # for all five, on half the paths of the price
 _JUMP_OVERHEAD = 60e-6  # seconds of Python for the law of a step that may jump
+_JOINED_NS, _JOINED_SECONDS = 20.0, 3e-5  # for each further model in a step: a path, and a block
 _NS = 1e-9
 
 
@@ -52,6 +53,7 @@ class Costs:
         rows = len(trade.dynamics.initial)
         self._step_ns = 3 + 4 * probe.factors + 2 * rows + 0.1 * rows * probe.factors
         self._step_ns += 35 * (not trade.dynamics.gaussian) + 12 * bool(trade.contract.watch)
+        self._step_ns += _JOINED_NS * (trade.dynamics.joined - 1)
         policy, self._functions = plan.policy, _ADAPTED_FUNCTIONS
         if policy.family != "auto" and policy.degree is not None:
             variables = rows + len(trade.contract.memory)
@@ -127,6 +129,7 @@ class Costs:
         dimensions = self.trade.steps(size.refinement) * self._probe.factors
         blocks = 1 + count // (block_paths(dimensions) if whole else BLOCK_PATHS)
         python = size.martingale.step_overhead + _JUMP_OVERHEAD * bool(self._probe.components)
+        python += _JOINED_SECONDS * (self.trade.dynamics.joined - 1)
         overhead = self._walked_steps(size) * python * blocks
         return count * self.path(size) + overhead
 

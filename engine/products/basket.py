@@ -43,6 +43,9 @@ class GeometricOption(WeightedOption):
         """The geometric mean."""
         return np.asarray(np.exp(self.logs.of(now.state)))
 
+    def slope(self, now: Snapshot) -> Array:
+        return self.chained(now, self.weights[:, None] * self.underlying(now))
+
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         """One ridge, along the weights."""
         return along(self.logs, now.state, move, self.underlying(now), self.log_strike)
@@ -62,6 +65,9 @@ class SumOption(WeightedOption):
     def underlying(self, now: Snapshot) -> Array:
         """The sum."""
         return np.asarray(self.weights @ now.spots[: len(self.weights)])
+
+    def slope(self, now: Snapshot) -> Array:
+        return self.chained(now, self.weights[:, None] * now.spots[: len(self.weights)])
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         """The sum moves along its present value weights, with a volatility that they set."""

@@ -32,6 +32,12 @@ class ExtremeOption(Option):
         """The leader's spot."""
         return np.asarray(np.exp(self._leader.of(now.state)))
 
+    def slope(self, now: Snapshot) -> Array:
+        """Assets that tie for the lead share it."""
+        lead = self._leader.of(now.state)
+        leads = now.state[: self._assets] == lead
+        return self.chained(now, leads * (np.exp(lead) / leads.sum(axis=0)))
+
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         if self._assets == 1:
             return along(FIRST_ROW, now.state, move, now.spots[0], self.log_strike)

@@ -81,6 +81,10 @@ class Option(Contract):
         value = np.maximum(self.excess(now), 0.0)
         return value * self.delay(now.date.time) if self._lag else value
 
+    def chained(self, now: Snapshot, gradient: Array) -> Array:
+        """`slope`, given the gradient of the underlying."""
+        return gradient * ((self.excess(now) > 0) * (self.sign * self.delay(now.date.time)))
+
     def holder(self, now: Snapshot) -> Array | None:
         date = now.date
         if (date.regular and date.time in self._dates) or self.american_at(date):
