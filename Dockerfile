@@ -8,6 +8,7 @@ COPY pyproject.toml README.md ./
 COPY engine engine
 COPY workers workers
 COPY service service
+COPY snell snell
 RUN /opt/snell/bin/pip install --no-deps .
 
 FROM $BASE

@@ -2,6 +2,6 @@
 
 import sys
 
-from service.cli.main import main
+from service.cli.main import command
 
-sys.exit(main())
+sys.exit(command())

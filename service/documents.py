@@ -13,6 +13,7 @@ _NOT_BRACKET = re.compile(r"[^\[\]{}]+")
 _DEPTH = {"[": 1, "{": 1, "]": -1, "}": -1}
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
+_SNIFFED_BYTES = 4096
 _LONGEST_INTEGER = 300
 """Digits. Much longer would overflow a float, and be slow to read."""
 
@@ -74,6 +75,12 @@ def decode_json(content: bytes, max_nesting: int = 32) -> Any:
     if faults or _SURROGATE_ESCAPE.search(text):
         _refuse_first_fault(document, "")
     return document
+
+
+def is_json(content: bytes) -> bool:
+    """Whether it begins as JSON does. A sheet's title may be in square brackets too."""
+    head = content[:_SNIFFED_BYTES].decode(json.detect_encoding(content), "ignore")
+    return "".join(head.split()).startswith(("{", "[{", "[]"))
 
 
 def _decode_text(content: bytes) -> str:

@@ -17,11 +17,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from llvmlite.binding import get_host_cpu_name
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime.nrt import rtsys
 from numba.core.serialize import dumps
 
-from engine.build import ENGINE, digest_of, toolchain
+from engine.build import ENGINE, build, digest_of, toolchain
 
 _SEAL_BYTES = hashlib.sha256().digest_size
 
@@ -37,7 +39,8 @@ class KernelCache(NullCache):
         self._sources = _sources_digest(function.__module__)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # numba's own cache loads the whole compiler here. A finished kernel needs only the runtime.
+        rtsys.initialize(context)
         for path in self._paths(signature, context.codegen()):
             try:
                 entry = path.read_bytes()
@@ -64,6 +67,19 @@ class KernelCache(NullCache):
         variant = repr((str(signature), codegen.magic_tuple(), toolchain()))
         name = f"{self._name}-{hashlib.sha256(variant.encode()).hexdigest()[:16]}.kernel"
         return [folder / name for folder in _folders()]
+
+
+def fill_once(fill: Callable[[], None]) -> None:
+    """Call `fill`, which compiles kernels, unless this build has done so on such a processor."""
+    marks = [folder / f"filled-{get_host_cpu_name()}" for folder in _folders()]
+    for mark in marks:
+        with suppress(OSError):
+            if mark.read_bytes() == build().encode():
+                return
+    fill()
+    for mark in marks:
+        with suppress(OSError):
+            return _write_whole(mark, build().encode())
 
 
 def _folders() -> Iterator[Path]:

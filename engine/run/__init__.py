@@ -2,7 +2,7 @@
 
 from engine.codec import StaleState
 from engine.rounds.state import Outcome, dump_outcome, load_outcome
-from engine.run.local import complete, warm_up
+from engine.run.local import compile_once, complete, warm_up
 from engine.run.machine import OutOfTime, Run
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "Outcome",
     "Run",
     "StaleState",
+    "compile_once",
     "complete",
     "dump_outcome",
     "load_outcome",

@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import cache
 
 import numpy as np
 
@@ -24,6 +25,14 @@ def complete(request: Request, budget: float) -> Result:
         outcomes = [done.get(index) for index in range(run.tasks)]
         run = run.advance(outcomes, time.perf_counter() - began, time.process_time() - cpu_began)
     return run.result
+
+
+@cache
+def compile_once() -> None:
+    """Warm up unless the kernels are on disk, from where a trade loads the few that it needs."""
+    from engine.kernels.cache import fill_once
+
+    fill_once(warm_up)
 
 
 def warm_up() -> None:

@@ -7,9 +7,11 @@ import copy
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 
 from engine.arrays import Array, Index, Words
 
@@ -38,12 +40,26 @@ def _primes() -> Index:
 
 @lru_cache(maxsize=8)
 def _sobol_table(dimensions: int) -> Words:
-    from scipy.stats import qmc
-
-    # SciPy has no public way to its direction numbers; a test compares the points with its own.
-    engine: Any = qmc.Sobol(dimensions, scramble=False, bits=_BITS)
-    bits = (engine._sv[..., None] >> np.arange(_BITS - 1, -1, -1, dtype=np.uint32)) & 1
-    return np.asarray(bits @ (1 << np.arange(_BITS, dtype=np.uint32)), dtype=np.uint32)
+    """Sobol's recurrence, from the polynomials and initial numbers of Joe and Kuo."""
+    # SciPy has no public way to them, and `scipy.stats` takes half a second to import. A test
+    # compares the points with its own.
+    with np.load(Path(scipy.__file__).parent / "stats/_sobol_direction_numbers.npz") as table:
+        polynomials, initial = table["poly"][:dimensions], table["vinit"][:dimensions]
+    degrees = np.frexp(polynomials)[1] - 1
+    numbers = np.ones((dimensions, _BITS), np.int64)
+    for degree in np.unique(degrees[degrees > 0]).tolist():
+        rows = degrees == degree
+        terms = list(initial[rows, :degree].T.astype(np.int64))
+        taps = [(polynomials[rows] >> (degree - lag)) & 1 for lag in range(1, degree + 1)]
+        while len(terms) < _BITS:
+            lagged = [tap * (terms[-lag] << lag) for lag, tap in enumerate(taps, 1)]
+            terms.append(np.bitwise_xor.reduce([terms[-degree], *lagged]))
+        numbers[rows] = np.transpose(terms)
+    places = np.arange(_BITS)
+    columns = np.zeros_like(numbers)
+    for digit in range(_BITS):  # Number k has k + 1 binary digits, which are mirrored.
+        columns[:, digit:] |= ((numbers[:, digit:] >> places[: _BITS - digit]) & 1) << digit
+    return columns.astype(np.uint32)
 
 
 def sobol_generators(dimensions: int) -> Words:

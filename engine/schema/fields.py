@@ -31,7 +31,8 @@ MAX_VOLATILITY = 5.0
 class Spec(BaseModel):
     """Immutable input, in which an unknown field is an error."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    # Deferred, so that a part's validator is built once, with the request's, and not on import too.
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
 def _shape(value: object) -> str:

@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from scipy.optimize import brentq
+import scipy  # It loads `optimize` when that is first used, and most requests never do.
 
 from engine.schema.fields import MAX_VOLATILITY
 
@@ -59,7 +59,7 @@ class Put:
         lowest = 1e-9 * self.strike
         if not pasting(lowest) < 0 < pasting(self.strike):
             return 0.0
-        boundary = brentq(pasting, lowest, self.strike, rtol=1e-7, disp=False)
+        boundary = scipy.optimize.brentq(pasting, lowest, self.strike, rtol=1e-7, disp=False)
         if self.spot <= boundary:
             return 0.0  # the price is then what exercise pays
         gain = self.strike - boundary - self._european(boundary, deviation)[0]
@@ -90,4 +90,4 @@ class Put:
         def gap(volatility: float) -> float:
             return straightened(self.price(volatility)) - wanted
 
-        return float(brentq(gap, 0.0, MAX_VOLATILITY, xtol=1e-13, disp=False))
+        return float(scipy.optimize.brentq(gap, 0.0, MAX_VOLATILITY, xtol=1e-13, disp=False))

@@ -1,6 +1,5 @@
 """Reading a book of any kind. A bad row is kept, with its faults, among the good ones."""
 
-import json
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,14 +19,6 @@ from service.books.options import Options
 from service.books.positions import SIZES, units_held
 from service.books.sheet import Sheet
 from service.books.stated import read_set
-
-_SNIFFED_BYTES = 4096
-
-
-def is_json(content: bytes) -> bool:
-    """Whether it begins as JSON does. A sheet's title may be in square brackets too."""
-    head = content[:_SNIFFED_BYTES].decode(json.detect_encoding(content), "ignore")
-    return "".join(head.split()).startswith(("{", "[{", "[]"))
 
 
 def read_file(

@@ -1,9 +1,14 @@
 """The `snell` command. Subcommands import what they need when they run, so help is instant."""
 
 import argparse
+import gc
+import sys
 from collections.abc import Sequence
 
 from service.cli import price, roles
+
+_OBJECTS_A_COLLECTION = 200_000
+"""Imports make about this many, and no garbage. By default Python collects after each 700."""
 
 
 class _Version(argparse.Action):
@@ -12,6 +17,16 @@ class _Version(argparse.Action):
 
         print(f"snell {version('snell')}")
         parser.exit()
+
+
+def command() -> int:
+    """`main`, in a process that ends when it returns."""
+    if sys.argv[1:2] == ["price"]:
+        gc.set_threshold(_OBJECTS_A_COLLECTION)
+    try:
+        return main()
+    finally:
+        gc.freeze()  # Or Python searches them all for cycles as it exits.
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

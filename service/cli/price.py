@@ -10,8 +10,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from engine import PricingError, RequestError
 from service.books.options import HELP, Options
-from service.cli.pricer import INVALID, UNPRICED, Failed, Pricer
+from service.documents import decode_json, is_json
+from service.pricers.pricer import Listener, Priced, Pricer, ServiceError
 from service.settings import variable
 from service.startup.cores import ONE_THREAD
 
@@ -19,6 +21,11 @@ _EPILOG = """\
 Each flag has an environment variable: --date-order is SNELL_DATE_ORDER. A service's key goes in
 SNELL_API_KEY. Exit status: 0, everything has a price; 1, some trade has none; 2, the input or a
 flag is not valid; 3, the service cannot be used; 130, interrupted."""
+UNPRICED, INVALID, UNREACHABLE = 1, 2, 3
+
+
+class BadInput(Exception):
+    """A file or a flag is not valid."""
 
 
 def register(commands: Any) -> None:
@@ -75,9 +82,17 @@ def _run(flags: argparse.Namespace) -> int:
 
     try:
         return _price(flags)
-    except Failed as failure:
-        note(f"snell price: {failure}")
-        return failure.status
+    except (BadInput, RequestError) as error:
+        note(f"snell price: {error}")
+        return INVALID
+    except PricingError as error:
+        note(f"snell price: {error}")
+        return UNPRICED
+    except ServiceError as error:
+        note(
+            f"snell price: {error}" + " Here the key goes in SNELL_API_KEY." * (error.status == 401)
+        )
+        return UNREACHABLE
     except BrokenPipeError:  # `| head` has seen enough. Python would complain again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -88,12 +103,11 @@ def _is_on(switch: str) -> bool:
 
 
 def _price(flags: argparse.Namespace) -> int:
-    from service.books.reading import is_json
     from service.cli.display import progress_bar
 
     content = _read(flags.file)
     write = _writer(flags)
-    in_json = is_json(content) or flags.file.lower().endswith(".json")
+    in_json = flags.file.lower().endswith(".json") or is_json(content)
     document = _decode(content) if in_json else {}
     markets = _decode(_read(flags.markets), f"{flags.markets}: ") if flags.markets else None
     stated = [_repeated(flags, name) for name in ("set", "map")]
@@ -103,14 +117,14 @@ def _price(flags: argparse.Namespace) -> int:
     if not is_book and (wants_table or any(stated) or markets is not None):
         document, is_book = {"requests": [document]}, True
 
-    pricer = _pricer(flags)
     if not is_book:
-        with progress_bar() as show:
-            result = pricer.price(document, show)
+        with progress_bar() as listener:
+            result = _pricer(flags, listener).price(document)
         return _give_result(result, flags, write)
-    with progress_bar() as show:
-        batch = pricer.price_book(document if in_json else content, markets, options, show)
-    return _give_batch(batch, pricer, flags, write)
+    book = document if in_json else content
+    with progress_bar() as listener:
+        priced = _pricer(flags, listener).price_book(book, markets, options)
+    return _give_batch(priced, flags, write)
 
 
 def _repeated(flags: argparse.Namespace, name: str) -> tuple[str, ...]:
@@ -118,53 +132,54 @@ def _repeated(flags: argparse.Namespace, name: str) -> tuple[str, ...]:
     try:
         return tuple(getattr(flags, name) or shlex.split(os.environ.get(variable(name), "")))
     except ValueError as error:
-        raise Failed(INVALID, f"{variable(name)} is not valid: {error}") from None
+        raise BadInput(f"{variable(name)} is not valid: {error}") from None
 
 
 def _ending(flags: argparse.Namespace) -> str:
     return Path(flags.output or "").suffix.lower()
 
 
-def _pricer(flags: argparse.Namespace) -> Pricer:
+def _pricer(flags: argparse.Namespace, listener: Listener) -> Pricer:
     if flags.url:
-        from service.cli.remote import Remote
+        from service.pricers.remote import Remote
 
-        return Remote(flags.url, os.environ.get("SNELL_API_KEY", "").strip())
-    from service.cli.local import Local
+        try:
+            return Remote(flags.url, os.environ.get("SNELL_API_KEY", "").strip(), listener)
+        except ValueError as error:
+            raise BadInput(f"{error}. See --url and SNELL_API_KEY.") from None
+    from service.pricers.local import Local
 
-    return Local(flags.workers)
+    return Local(flags.workers, listener)
 
 
 def _give_result(
     result: dict[str, Any], flags: argparse.Namespace, write: Callable[[bytes], object]
 ) -> int:
-    from service.cli.display import note, show_result
+    from service.cli.display import note, show
+    from service.pricers.summary import result_table
 
     if flags.json or flags.output:
         write(_pretty(result))
     if flags.output or not flags.json:
-        show_result(result)
+        show(result_table(result))
     for warning in result["warnings"]:
         note(f"warning: {warning['detail']}")
     return 0
 
 
-def _give_batch(
-    batch: dict[str, Any],
-    pricer: Pricer,
-    flags: argparse.Namespace,
-    write: Callable[[bytes], object],
-) -> int:
-    from service.cli.display import note_outcome, show_batch
+def _give_batch(priced: Priced, flags: argparse.Namespace, write: Callable[[bytes], object]) -> int:
+    from service.cli.display import note_outcome, show
+    from service.pricers.summary import batch_table
 
+    batch = priced.batch
     if flags.json or (not flags.csv and _ending(flags) == ".json"):
         write(_pretty(batch))
     elif not flags.csv and _ending(flags) == ".xlsx":
-        write(pricer.table("xlsx"))
+        write(priced.table("xlsx"))
     elif flags.csv or flags.output:
-        write(pricer.table("csv_like_input" if flags.output else "csv"))
+        write(priced.table("csv_like_input" if flags.output else "csv"))
     else:
-        show_batch(batch)
+        show(batch_table(batch))
     note_outcome(batch)
     return 0 if batch["counts"]["succeeded"] == len(batch["jobs"]) else UNPRICED
 
@@ -173,18 +188,16 @@ def _read(name: str) -> bytes:
     try:
         return sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
     except OSError as error:
-        raise Failed(INVALID, f"cannot read {name}: {error.strerror}") from None
+        raise BadInput(f"cannot read {name}: {error.strerror}") from None
 
 
 def _decode(content: bytes, source: str = "") -> Any:
-    from service.documents import decode_json
-
     try:
         document = decode_json(content)
     except ValueError as error:
-        raise Failed(INVALID, f"{source}{error}") from None
+        raise BadInput(f"{source}{error}") from None
     if not isinstance(document, dict | list):
-        raise Failed(INVALID, f"{source}It is not a JSON object.")
+        raise BadInput(f"{source}It is not a JSON object.")
     return document
 
 
@@ -195,9 +208,9 @@ def _writer(flags: argparse.Namespace) -> Callable[[bytes], object]:
         return _to_standard_output
     path = Path(flags.output)
     if flags.file != "-" and path.exists() and path.samefile(flags.file):
-        raise Failed(INVALID, f"{path} is the input; write the results to another file")
+        raise BadInput(f"{path} is the input; write the results to another file")
     if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise Failed(INVALID, f"cannot write to {path}")
+        raise BadInput(f"cannot write to {path}")
 
     def write(content: bytes) -> None:
         try:
@@ -205,7 +218,7 @@ def _writer(flags: argparse.Namespace) -> Callable[[bytes], object]:
         except OSError as error:
             _to_standard_output(content)
             detail = f"cannot write to {path} ({error.strerror}), so the results were printed"
-            raise Failed(INVALID, detail) from None
+            raise BadInput(detail) from None
 
     return write
 

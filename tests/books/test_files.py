@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from service.books.book import MOST_ROWS, Book, BookError
 from service.books.exports import as_csv
 from service.books.lines import Line
-from service.books.reading import is_json
 from service.books.results import Overview, as_json
+from service.documents import is_json
 from tests.books.sheets import read, refusal, requests, row_faults, sheet
 from workers.records import Group
 

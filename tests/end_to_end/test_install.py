@@ -11,7 +11,7 @@ import pytest
 from service.examples import BERMUDAN_PUT
 from tests.deployment import ROOT, Api, environment, free_port
 
-PACKAGES = ("engine", "service", "workers")
+PACKAGES = ("engine", "service", "snell", "workers")
 
 
 @pytest.fixture(scope="module")

@@ -59,6 +59,13 @@ def test_sobols_generators_give_scipys_points():
     np.testing.assert_array_equal(values.T, qmc.Sobol(300, scramble=False).random(64))
 
 
+def test_sobols_generators_are_scipys_to_the_last_digit_and_dimension():
+    most = sequences.MOST_DIMENSIONS["sobol"]
+    columns = sequences.sobol_generators(most)
+    mirrored = sum((columns >> bit & 1) << (31 - bit) for bit in range(32))
+    np.testing.assert_array_equal(mirrored, qmc.Sobol(most, scramble=False, bits=32)._sv)
+
+
 def test_scrambling_keeps_the_net_property():
     assert is_net(cube("sobol", 2, 256)[:, 0], 2, 8)
     assert is_net(cube("niederreiter", 4, 256)[:, 0], 4, 4)

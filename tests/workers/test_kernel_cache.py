@@ -46,6 +46,13 @@ def run(copy, code=PROBE, **variables):
     return subprocess.check_output(command, cwd=copy, env=environment, text=True).split()
 
 
+def test_the_cache_is_filled_once_for_each_build(copy):
+    code = "from engine.kernels.cache import fill_once; fill_once(lambda: print('filled'))"
+    assert [run(copy, code), run(copy, code)] == [["filled"], []]
+    (copy / "engine/unrelated.py").write_text("")
+    assert run(copy, code) == ["filled"]
+
+
 def test_a_kernel_is_compiled_again_exactly_when_it_is_stale_or_damaged(copy):
     *first, build = run(copy)
     assert first == ["2.0", "compiled"]

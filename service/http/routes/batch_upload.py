@@ -10,8 +10,9 @@ from fastapi import Depends, Query, Request
 from engine.schema.request import Request as Trade
 from service.books.book import Book, BookError, TooManyRows
 from service.books.options import HELP, DateOrder, DecimalMark, Options
-from service.books.reading import is_json, read_file, read_json
+from service.books.reading import read_file, read_json
 from service.books.workbook import MOST_UNPACKED_BYTES, is_workbook, unpacked_size
+from service.documents import is_json
 from service.http.body import media_type, parse_json, read_body
 from service.http.dependencies import Backend
 from service.http.problems import Problem, over_limit

@@ -15,7 +15,14 @@ from functools import lru_cache
 from engine.run import Outcome, OutOfTime, Run, dump_outcome, load_outcome
 from engine.schema.request import Request, time_budget
 from engine.schema.result import Progress, Result
-from workers.pricing import INLINE_SECONDS, slice_width
+
+_INLINE_SECONDS = 0.1
+"""A round with less work than this is not worth handing to other processes."""
+
+
+def may_start_processes() -> bool:
+    """A process in someone else's `multiprocessing.Pool` may not."""
+    return not multiprocessing.current_process().daemon
 
 
 @contextmanager
@@ -26,7 +33,8 @@ def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
     try:
         yield pool
     finally:
-        for process in multiprocessing.active_children():
+        # Only the pool's own: a notebook may have other children. Python 3.14 makes this public.
+        for process in list((pool._processes or {}).values()):
             process.kill()
         pool.shutdown()
 
@@ -40,9 +48,11 @@ def spread(request: Request, workers: int, report: Callable[[Progress], None]) -
         while run.result is None:
             report(run.progress)
             tasks, deadline = range(run.tasks), began + budget if run.optional else math.inf
-            if workers == 1 or run.tasks == 1 or run.work <= INLINE_SECONDS:
+            if workers == 1 or run.tasks == 1 or run.work <= _INLINE_SECONDS:
                 done = _execute(run, tasks, deadline)
             else:
+                from workers.pricing import slice_width  # It brings Redis's client with it.
+
                 done, state = {}, run.dumps()
                 width = slice_width(run.tasks, run.work, workers, busy=0)
                 slices = [

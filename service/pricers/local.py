@@ -8,92 +8,92 @@ from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from engine.planning.admission import parse_request
-from engine.run import complete, warm_up
+from engine.run import compile_once, complete, warm_up
 from engine.schema.errors import PricingError, RequestError
 from engine.schema.limits import Limits
 from engine.schema.request import Request, time_budget
 from engine.schema.result import Progress, Result
-from service.books import exports, results
-from service.books.book import BookError
-from service.books.lines import pair
 from service.books.options import Options
-from service.books.reading import read_file, read_json
-from service.cli.display import show_book_progress, show_job_progress
-from service.cli.pricer import INVALID, UNPRICED, Failed, Show, Table
-from service.cli.processes import process_pool, spread
+from service.pricers.pricer import Listener, Priced, Refused, Table
+from service.pricers.processes import may_start_processes, process_pool, spread
 from service.startup.cores import cores
 from workers.records import Failure, Group, Job, new_id, timestamp
-from workers.store import Submission
 
 _LIMITS = Limits()
 _DIED = Failure(code="worker_lost", detail="Its process died, and may have run out of memory.")
+_LOADING = "loading the engine; the first run also compiles it"
+_warm_up_once = cache(warm_up)
 
 
 class Local:
     """A book's trades are shared among the processes, and so are a lone trade's paths."""
 
-    def __init__(self, workers: int | None) -> None:
-        self._workers = workers or cores()
+    def __init__(self, workers: int | None, listener: Listener | None = None) -> None:
+        if workers is not None and workers < 1:
+            raise ValueError(f"`workers` must be at least 1, not {workers}")
+        self._workers = (workers or cores()) if may_start_processes() else 1
+        self._listener = listener or Listener()
 
-    def price(self, request: object, show: Show) -> dict[str, Any]:
-        try:
-            parsed = parse_request(request, _LIMITS)
-        except RequestError as error:
-            raise Failed(INVALID, str(error)) from None
-        (job,) = self._price_all([parsed], new_id(), show)
+    def price(self, request: object) -> dict[str, Any]:
+        (job,) = self._price_all([parse_request(request, _LIMITS)], new_id())
         if job.error:
-            raise Failed(UNPRICED, json.loads(job.error)["detail"])
+            raise PricingError(json.loads(job.error)["detail"])
         result: dict[str, Any] = json.loads(job.to_json())["result"]
         return result
 
-    def price_book(
-        self, book: object, markets: object, options: Options, show: Show
-    ) -> dict[str, Any]:
-        show(0, "reading the book")
+    def price_book(self, book: object, markets: object, options: Options) -> Priced:
+        # Imported here, since a lone trade needs none of it.
+        from service.books import exports, results
+        from service.books.book import BookError
+        from service.books.lines import pair
+        from service.books.reading import read_file, read_json
+
+        self._listener.step("reading the book")
         try:
-            self._book, requests = (
+            read, requests = (
                 read_file(book, options, _LIMITS, markets)
                 if isinstance(book, bytes)
                 else read_json(book, options, _LIMITS, markets)
             )
         except BookError as error:
-            raise Failed(INVALID, str(error)) from None
+            raise Refused(str(error), error.faults) from None
         id, created = new_id(), _now()
-        jobs = self._price_all(requests, id, show) if requests else []
-        self._lines = pair(self._book.rows, jobs)
+        jobs = self._price_all(requests, id) if requests else []
+        lines = pair(read.rows, jobs)
         counts = Counter(job.status for job in jobs)
         group = Group(id, len(jobs), counts, created, _now(), cancelled=False)
-        self._overview = results.Overview.of(group, self._book, self._lines)
-        text = results.as_json(group, self._book, self._lines, self._overview)
-        batch: dict[str, Any] = json.loads(text)
-        return batch
+        overview = results.Overview.of(group, read, lines)
 
-    def table(self, form: Table) -> bytes:
-        if form == "xlsx":
-            return exports.as_workbook(self._book, self._lines, self._overview.totals)
-        return exports.as_csv(self._book, self._lines, like_input=form == "csv_like_input")
+        def table(form: Table) -> bytes:
+            if form == "xlsx":
+                return exports.as_workbook(read, lines, overview.totals)
+            return exports.as_csv(read, lines, like_input=form == "csv_like_input")
 
-    def _price_all(self, requests: Sequence[Request], id: str, show: Show) -> list[Job]:
+        return Priced(json.loads(results.as_json(group, read, lines, overview)), table)
+
+    def _price_all(self, requests: Sequence[Request], id: str) -> list[Job]:
         created = _now()
-        jobs = [
-            Job(f"{id}-{index}", "queued", Submission.of(request, _LIMITS).request, created)
-            for index, request in enumerate(requests)
-        ]
-        show(0, "loading the engine; the first run also compiles it")
-        warm_up()  # Or compiling would use up the first trade's time.
+        texts = (request.seeded().model_dump_json(exclude_unset=True) for request in requests)
+        jobs = [Job(f"{id}-{i}", "queued", text.encode(), created) for i, text in enumerate(texts)]
+        self._listener.step(_LOADING)
 
         def report(progress: Progress) -> None:
-            show_job_progress(progress.model_dump(), show)
+            self._listener.job(progress.model_dump())
 
         if len(jobs) == 1:
+            compile_once()  # Or compiling would use up the trade's time.
             return [_ended(jobs[0], lambda request: spread(request, self._workers, report))]
-        return _share(jobs, self._workers, show)
+        _warm_up_once()  # Or each process would load the kernels for itself.
+        if not may_start_processes():
+            return [_ended(job, _complete) for job in jobs]
+        return _share(jobs, min(self._workers, len(jobs)), self._listener)
 
 
-def _share(jobs: Sequence[Job], workers: int, show: Show) -> list[Job]:
+def _share(jobs: Sequence[Job], workers: int, listener: Listener) -> list[Job]:
     """The jobs once they have ended. One that kills its process must not cost the others."""
     ended: dict[str, Job] = {}
 
@@ -102,7 +102,7 @@ def _share(jobs: Sequence[Job], workers: int, show: Show) -> list[Job]:
             for future in as_completed([pool.submit(_ended, job, _complete) for job in some]):
                 job = future.result()
                 ended[job.id] = job
-                show_book_progress(len(ended), len(jobs), show)
+                listener.book(len(ended), len(jobs))
 
     try_on(workers, jobs)
     # A death breaks the whole pool. Its cause is among the first jobs left, so one runs alone.

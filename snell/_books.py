@@ -1,0 +1,128 @@
+"""From a DataFrame, a list or a file to a book as the service takes it."""
+
+import csv
+import io
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from numbers import Number
+from pathlib import Path
+from typing import Any, NamedTuple, TypedDict, get_args
+
+from pydantic import BaseModel
+
+from engine import RequestError
+from service.books.options import DateOrder, DecimalMark, Options
+from service.documents import is_json
+from service.pricers.pricer import Refused
+from snell._values import as_document, as_json, as_text, columns_of, from_json, is_frame
+
+FIRST_ROW = 2
+"""The number of a table's first trade, under its header."""
+_LIKE_THOUSANDS = re.compile(r"-?\d+\.\d{3}")
+
+
+class BookOptions(TypedDict, total=False):
+    """How to read a book. They are the command line's flags of the same names."""
+
+    set: Mapping[str, object]
+    """A value for each row that has none, by column: `{"rate": 0.04}`."""
+    map: Mapping[str, str | None]
+    """What a header means: `{"Px": "spot"}`. None only carries it."""
+    markets: Mapping[str, Any] | str | os.PathLike[str]
+    """Models by name, or a JSON file of them."""
+    sheet: str | int
+    date_order: DateOrder
+    decimal: DecimalMark
+    encoding: str
+
+
+class Upload(NamedTuple):
+    """The arguments of a pricer's `price_book`."""
+
+    book: object
+    markets: object
+    options: Options
+
+
+def upload(rows: Any, given: BookOptions) -> Upload:
+    options, markets = _options(given), as_document(given.get("markets"))
+    if isinstance(rows, str | os.PathLike | bytes) or hasattr(rows, "read"):
+        return Upload(_file(rows), markets, options)
+    if is_frame(rows):
+        return _table(columns_of(rows), markets, options)
+    if isinstance(rows, Mapping):
+        return Upload(as_json(rows), markets, options)
+    if not isinstance(rows, Iterable) or isinstance(rows, BaseModel):
+        raise TypeError(f"A book is a DataFrame, a list or a file, not {type(rows).__name__}")
+    rows = list(rows)
+    if rows and all(map(_is_flat, rows)):
+        headers = dict.fromkeys(header for row in rows for header in row)
+        columns = [(str(header), [row.get(header) for row in rows]) for header in headers]
+        return _table(columns, markets, options)
+    return Upload(as_json({"requests": rows}), markets, options)
+
+
+def _options(given: BookOptions) -> Options:
+    if unknown := given.keys() - BookOptions.__optional_keys__:
+        raise TypeError(f"price_book() got an unexpected keyword argument {min(unknown)!r}")
+    for name, words in (("date_order", get_args(DateOrder)), ("decimal", get_args(DecimalMark))):
+        if given.get(name) not in (None, *words):
+            raise ValueError(f"`{name}` must be {' or '.join(words)}, not {given.get(name)!r}")
+    for name in ("set", "map"):
+        if not isinstance(given.get(name) or {}, Mapping):
+            raise TypeError(f"`{name}` must be a dict, not {type(given.get(name)).__name__}")
+    sheet = given.get("sheet")
+    return Options(
+        given.get("date_order"),
+        given.get("decimal"),
+        given.get("encoding"),
+        None if sheet is None else str(sheet),
+        tuple(_setting(name, value) for name, value in (given.get("set") or {}).items()),
+        tuple(f"{header}={name or ''}" for header, name in (given.get("map") or {}).items()),
+    )
+
+
+def _setting(name: str, value: object) -> str:
+    text = as_text(value, "set", name)
+    if not isinstance(value, str) and _LIKE_THOUSANDS.fullmatch(text):
+        text += "0"  # Or beside a file with decimal commas, 1.234 would be 1,234.
+    return f"{name}={text}"
+
+
+def _file(source: Any) -> object:
+    if isinstance(source, str | os.PathLike):
+        source = Path(source).read_bytes()
+    content = source if isinstance(source, bytes) else source.read()
+    if isinstance(content, str):
+        content = content.removeprefix("\ufeff").encode("utf-8-sig")
+    return from_json(content) if is_json(content) else content
+
+
+def _is_flat(row: object) -> bool:
+    """Whether it is a row of a table, and not a request."""
+    return isinstance(row, Mapping) and not hasattr(row.get("product"), "items")
+
+
+def _table(columns: list[tuple[str, list[Any]]], markets: object, options: Options) -> Upload:
+    """As CSV, so that headers, units and words are read exactly as they are in a file."""
+    if not (columns and columns[0][1]):
+        raise Refused("The book has no rows.")
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_ALL)
+    writer.writerow(header for header, _ in columns)
+    for row in zip(*(cells for _, cells in columns), strict=True):
+        writer.writerow(_cell(value, options) for value in row)
+    content = text.getvalue().encode("utf-8-sig", "replace")
+    return Upload(content, markets, replace(options, decimal=options.decimal or "point"))
+
+
+def _cell(value: object, options: Options) -> str:
+    """What has no text of its own is refused with its row, and only if its column is read."""
+    try:
+        text = as_text(value)
+    except RequestError:
+        return f"<{value}>"
+    is_number = isinstance(value, Number)
+    return text.replace(".", ",") if is_number and options.decimal == "comma" else text

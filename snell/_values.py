@@ -1,0 +1,188 @@
+"""From what a notebook holds to the JSON that a request is made of."""
+
+import json
+import math
+import numbers
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from engine.schema.errors import pointer_to, refuse
+from service.documents import Malformed, TooDeep, decode_json
+from service.pricers.pricer import Refused
+
+_DEEPEST = 32
+_DAY = timedelta(days=1)
+_SINGLE_BYTES = 4
+"""A float this short is read as it prints: float32(0.2) is 0.2, not 0.20000000298."""
+
+
+def as_document(source: object) -> Any:
+    """The JSON in the file that a path names, or else the value as JSON."""
+    if isinstance(source, str | os.PathLike):
+        return from_json(Path(source).read_bytes())
+    return as_json(source)
+
+
+def from_json(content: bytes) -> Any:
+    """Raises `RequestError`."""
+    try:
+        return decode_json(content)
+    except (Malformed, TooDeep) as error:
+        raise Refused(str(error)) from None
+
+
+def as_json(value: Any, *path: str | int) -> Any:
+    """Raises `RequestError`, with its pointer, for a value that JSON has nothing like."""
+    if len(path) > _DEEPEST:
+        raise refuse(pointer_to(*path), f"It nests more than {_DEEPEST} deep")
+    if value is None:
+        return None
+    if is_missing(value):
+        raise refuse(pointer_to(*path), f"The value is missing ({value}). Give it, or leave it out")
+    if isinstance(value, Enum):
+        return as_json(value.value, *path)
+    if isinstance(value, str):
+        return _text(value, path)
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, date | np.datetime64):
+        return _moment(value, path)
+    if isinstance(value, timedelta | np.timedelta64):
+        return _tenor(value, path)
+    if isinstance(value, numbers.Real | Decimal):
+        return _number(value, path)
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json", exclude_unset=True)
+    if is_frame(value):
+        return _table(value, path)
+    if isinstance(value, Mapping) or _is_record(value):
+        return {_text(str(key), path): as_json(each, *path, key) for key, each in value.items()}
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return as_json(value[()], *path)
+    if isinstance(value, Iterable) and not isinstance(value, bytes | bytearray):
+        return _entries(value, path)
+    raise refuse(pointer_to(*path), f"A value of type {type(value).__name__} cannot be used")
+
+
+def as_text(value: object, *path: str | int) -> str:
+    """As a cell of a CSV file would have it."""
+    if value is None or is_missing(value):
+        return ""
+    plain = as_json(value, *path)
+    return plain if isinstance(plain, str) else json.dumps(plain)
+
+
+def is_frame(value: object) -> bool:
+    """Whoever holds a DataFrame has imported pandas, so there is no need to."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.DataFrame)
+
+
+def is_missing(value: object) -> bool:
+    """NaN, NaT or NA."""
+    if isinstance(value, float | np.floating | np.datetime64 | np.timedelta64):
+        return bool(np.isnan(value))
+    if isinstance(value, Decimal):
+        return value.is_nan()
+    pandas = sys.modules.get("pandas")
+    return value is np.ma.masked or (
+        pandas is not None and (value is pandas.NA or value is pandas.NaT)
+    )
+
+
+def columns_of(frame: Any) -> list[tuple[str, list[Any]]]:
+    """Each header with its cells. An index that has a name is a column too."""
+    levels = [
+        (name, frame.index.get_level_values(place))
+        for place, name in enumerate(frame.index.names)
+        if name is not None and name not in frame.columns
+    ]
+    return [(_header(name), list(cells.array)) for name, cells in [*levels, *frame.items()]]
+
+
+def _header(name: object) -> str:
+    """Two levels of headers, such as ("model", "kappa"), make a dotted path."""
+    return ".".join(str(part) for part in name if part) if isinstance(name, tuple) else str(name)
+
+
+def _is_record(value: Any) -> bool:
+    """A Series is a list, unless it has the `type` of a model or a product."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.Series) and "type" in list(value.index)
+
+
+def _table(frame: Any, path: tuple[str | int, ...]) -> list[Any]:
+    """Rows of named fields, as of quotes; or else a matrix, as of correlations."""
+    names, labels = list(frame.columns), list(frame.index)
+    if not all(isinstance(name, str) for name in names) or set(names) == set(labels):
+        if set(names) == set(labels) and names != labels:
+            raise refuse(pointer_to(*path), "Its rows and its columns are in different orders")
+        return _entries(frame.to_numpy(), path)
+    headers, columns = zip(*columns_of(frame), strict=True) if names else ((), ())
+    rows = (zip(headers, cells, strict=True) for cells in zip(*columns, strict=True))
+    return _entries(({k: v for k, v in row if not is_missing(v)} for row in rows), path)
+
+
+def _entries(values: Any, path: tuple[str | int, ...]) -> list[Any]:
+    if isinstance(values, set | frozenset):  # Their order changes from one run to the next.
+        if not all(isinstance(each, str | date) for each in values):
+            raise refuse(pointer_to(*path), "A set has no order. Use a list")
+        values = sorted(values, key=str)
+    elif isinstance(values, np.matrix):  # Each of its rows is a matrix again.
+        values = np.asarray(values)
+    values = getattr(values, "array", values)  # A Series itself would widen its float32s.
+    in_matrix = bool(path) and isinstance(path[-1], int)
+    return [
+        None if in_matrix and is_missing(each) else as_json(each, *path, index)
+        for index, each in enumerate(values)
+    ]
+
+
+def _text(text: str, path: tuple[str | int, ...]) -> str:
+    try:
+        return text.encode().decode()
+    except UnicodeError:
+        raise refuse(pointer_to(*path), "holds half of a Unicode surrogate pair") from None
+
+
+def _number(value: Any, path: tuple[str | int, ...]) -> float:
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    is_short = isinstance(value, np.floating) and value.itemsize <= _SINGLE_BYTES
+    number = float(str(value) if is_short else value)
+    if math.isinf(number):
+        raise refuse(pointer_to(*path), "must be a finite number, not infinity")
+    return number
+
+
+def _moment(value: Any, path: tuple[str | int, ...]) -> str:
+    """Midnight is a date with no time of day, as it is in a book: pandas has no other dates."""
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[us]").item()
+        if not isinstance(value, datetime):
+            raise refuse(pointer_to(*path), "The date must lie in the years 1 to 9999")
+    if not isinstance(value, datetime):
+        return date.isoformat(value)
+    if value.time() == time():
+        return value.date().isoformat()
+    return datetime.combine(value.date(), value.timetz()).isoformat()
+
+
+def _tenor(value: Any, path: tuple[str | int, ...]) -> str:
+    if isinstance(value, np.timedelta64):
+        if (unit := np.datetime_data(value.dtype)[0]) in ("Y", "M"):
+            return f"{value.astype(int)}{unit}"
+        value = value.astype("timedelta64[us]").item()
+    if value % _DAY:
+        detail = "A time span must be whole days. Give years, or a date with a time of day"
+        raise refuse(pointer_to(*path), detail)
+    return f"{value // _DAY}D"
