@@ -87,6 +87,8 @@ class Problem(Memo):
         self.factors = len(self.factor_variances)
         self.smoothed = contract.rising is not None
         """Whether a step goes on from a state in which the contract lives: see `survival.py`."""
+        self.horizon = 0.0
+        """A time at which a fit must give the value of waiting, though nothing is decided."""
         self.fitted_in: Problem | None = None
         """If the market is a bumped one, the same grid in the market of the fit."""
 

@@ -54,6 +54,8 @@ def smoothed(contract: Contract, dynamics: Dynamics) -> Contract:
     """The contract, marked for one-step survival if it and the model allow that."""
     if not (isinstance(contract, Triggered) and contract.trigger_times) or dynamics.certain:
         return contract
+    if contract.issuer_decides:  # the bound needs a martingale, and that follows the jumps itself
+        return contract
     move, assets = _probe(dynamics, 0.0, contract.maturity), dynamics.assets
     if not (dynamics.gaussian or (move.conditional and assets == 1)):
         return contract

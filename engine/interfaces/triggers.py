@@ -9,12 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Amount, Array
+from engine.arrays import Amount, Array, Index
 from engine.interfaces.contract import Contract, Date, Event, Snapshot
 from engine.interfaces.coordinates import Coordinate
 
 ALWAYS, NEVER = -1e9, 1e9
 """Levels that every path is above, and that none is."""
+
+
+def is_level(level: float) -> bool:
+    """Whether paths can end on either side of it."""
+    return ALWAYS + 1 < level < NEVER
 
 
 class Trigger(NamedTuple):
@@ -29,6 +34,15 @@ class Triggers(NamedTuple):
 
     payments: Sequence[Trigger]
     ends_at: Amount | None = None
+
+
+class Cliff(NamedTuple):
+    """The level of the coordinate about which most of the value turns. It only guides a fit."""
+
+    levels: Sequence[float]  # one for each regime, such as before a knock-in and after
+    regime: Index  # each path's
+    until: float  # the years before the first regime's level is next looked at
+    owed: Array | None  # what each path may yet be paid for its past
 
 
 class Triggered(Contract):
@@ -47,6 +61,10 @@ class Triggered(Contract):
     @abstractmethod
     def remember(self, now: Snapshot) -> Array:
         """The memory after a date."""
+
+    def cliff(self, memory: Array, time: float) -> Cliff | None:
+        """The one ahead of paths that come to `time` with this memory, if the contract has one."""
+        return None
 
     def observed(self, now: Snapshot) -> Array:
         """What the levels are compared with."""

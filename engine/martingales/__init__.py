@@ -6,13 +6,14 @@ from engine.martingales.mars import Mars
 from engine.martingales.none import NoMartingale
 from engine.martingales.ridge import Ridges
 from engine.martingales.spline import Spline
+from engine.martingales.table import Tables
 
 NONE = NoMartingale()
 GENERAL = Ridges()
 """The kind that serves any trade."""
 DETERMINISTIC: tuple[Martingale, ...] = (Spline(),)
 """The kinds that are cheap enough to use without being asked, best first."""
-BEST: tuple[Martingale, ...] = (*DETERMINISTIC, GENERAL)
+BEST: tuple[Martingale, ...] = (*DETERMINISTIC, Tables(), GENERAL)
 BY_CONTROL: dict[str, tuple[Martingale, ...]] = {
     "martingale": BEST,
     "mars": (Mars(lda=False),),

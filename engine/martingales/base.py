@@ -1,14 +1,16 @@
 """What the rest of the engine may ask of a kind of martingale."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
 from pydantic import JsonValue
 
+from engine.arrays import Array
 from engine.grids.problem import Problem
 from engine.methods.strategy import Checkpoint, Strategy
-from engine.methods.training import Learner
+from engine.methods.training import Learner, PolicySpec
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,20 @@ class Martingale:
         """Whether it can be fitted to this trade."""
         return True
 
+    def serves(self, policy: PolicySpec) -> bool:
+        """Whether it can be fitted together with such a policy."""
+        return True
+
     # The fit.
 
     def solve(self, problem: Problem, level: int, checkpoint: Checkpoint) -> Strategy | None:
         """The martingale and its own policy, if it is deterministic."""
+        return None
+
+    def regress(
+        self, problem: Problem, level: int, draws: Iterable[Array], checkpoint: Checkpoint
+    ) -> Strategy | None:
+        """The martingale and its policy, if it has a backward pass of its own over such blocks."""
         return None
 
     def learner(self, level: int, checkpoint: Checkpoint) -> Learner | None:
@@ -70,6 +82,10 @@ class Martingale:
         """Nanoseconds of regression for one step of one training path."""
         return 0.0
 
+    def regression_seconds(self, problem: Problem, level: int, paths: int) -> float:
+        """What `regress` spends on one grid like `problem`, beyond following the paths."""
+        return 0.0
+
     def solve_seconds(self, problem: Problem, level: int) -> float:
         """Seconds for one step of `solve`."""
         return 0.0
@@ -90,7 +106,7 @@ class Martingale:
         """The level that keeps its own error below the bias of so fine a grid."""
         return 0
 
-    def training_paths(self, level: int, steps: int) -> int:
+    def training_paths(self, problem: Problem, steps: int, level: int) -> int:
         """What it wants, or its policy does, if memory allows."""
         return 16_384 << 2 * level
 

@@ -181,7 +181,7 @@ class Ridges(Martingale):
         """The level that would have wanted about that many training paths."""
         return min(max(((training_paths or 0).bit_length() - 13) // 2, 0), self.levels - 1)
 
-    def training_paths(self, level: int, steps: int) -> int:
+    def training_paths(self, problem: Problem, steps: int, level: int) -> int:
         if level:
             return 4_096 << 2 * level
         # Each date's fit adds its noise to those before it, so more dates need more paths.

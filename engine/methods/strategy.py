@@ -17,8 +17,11 @@ Checkpoint = Callable[[], None]
 class Increment(Protocol):
     """One step of a martingale."""
 
-    def evaluate(self, step: Step) -> tuple[Array, Array]:
-        """The continuation value, and an increment with mean zero, both in the start's money."""
+    def evaluate(self, step: Step) -> tuple[Array | None, Array]:
+        """The continuation value, and an increment with mean zero, both in the start's money.
+
+        The value may be missing after today, unless someone decides or it is the `horizon`.
+        """
 
 
 class Rule(Protocol):

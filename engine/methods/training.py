@@ -164,6 +164,7 @@ def train(
         for i, (step, block) in enumerate(zip(steps, blocks, strict=True)):
             checkpoint()
             fitted, gain = increment.evaluate(step) if increment else (0.0, 0.0)
+            assert fitted is not None
             block.values = targets[i] = block.unshifted(k, targets[i] - gain, fitted)
         rule = None
         if steps[0].decides:

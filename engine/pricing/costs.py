@@ -76,7 +76,7 @@ class Costs:
         steps = self.trade.steps(size.refinement)
         memory = min(_TRAINING_BYTES, self.trade.limits.training_bytes)
         most = max(memory // bytes_a_path(self._probe, steps), _FEWEST_TRAINING_PATHS)
-        wanted = _thrifty(size.martingale.training_paths(size.level, steps), size)
+        wanted = _thrifty(size.martingale.training_paths(self._probe, steps, size.level), size)
         return min(wanted, floor_power(most))
 
     def first_paths(self, size: FitSize) -> int:
@@ -141,6 +141,8 @@ class Costs:
             regression_ns = 40 + 0.1 * self._functions**2 + martingale.training_ns(size.level)
             count = self.training_paths(size)
             work += 2 * self.paths(size, count) + steps * (count * regression_ns * _NS + 5e-4)
+            grids = len(self.trade.grids(0).problems)
+            work += grids * martingale.regression_seconds(self._probe, size.level, count)
         if self.plan.controls or self.plan.importance != "none":
             bare = FitSize(martingales.NONE, 0, size.refinement)
             work += self.paths(bare, _PILOTS * martingale.pilot_paths(size.level))

@@ -118,8 +118,10 @@ def fit_strategy(
     solved = kind.solve(problem, level, checkpoint)
     if not fit.training_paths:
         return solved or Strategy.empty(problem)
-    learner = kind.learner(level, checkpoint) or Learner(solved)
     draws = _training_blocks(problem, plan, fit.training_paths, stream)
+    if regressed := kind.regress(problem, level, draws, checkpoint):
+        return regressed
+    learner = kind.learner(level, checkpoint) or Learner(solved)
     basis_size = SIZES[min(level, len(SIZES) - 1)]
     return train(problem, fit.policy, basis_size, learner, draws, shifts, checkpoint)
 

@@ -44,6 +44,8 @@ def through_horizon(trade: Trade, horizon: float, refinement: int, shortest: flo
     splits = [split << refinement for split in SPLITS] if trade.stepped else [1]
     # A touch that is remembered must be fitted as the scenarios will have it: certain.
     problems = [stepping.problem(times, counts, split, bool(contract.memory)) for split in splits]
+    for problem in problems:
+        problem.horizon = horizon
     return replace(trade.grids(0), problems=problems, priced=0)
 
 

@@ -71,6 +71,7 @@ def make_plan(trade: Trade) -> Plan:
     if method.greek_estimator == "entropy" and method.importance == "auto":
         importance = "entropy"
     mirrored = not plain and sampler == "pseudo" and not (controlled and trade.early)
+    policy = _policy(trade, method)
     plan = Plan(
         sampler=sampler,
         construction=construction,
@@ -81,11 +82,11 @@ def make_plan(trade: Trade) -> Plan:
         moment_matching=method.moment_matching is True,
         controls=controls,
         free=method.controls == "auto",
-        martingales=candidates,
+        martingales=tuple(kind for kind in candidates if kind.serves(policy)),
         martingale_if_it_pays=method.controls == "auto" and not (plain or trade.early),
         controlled=controlled,
         importance=importance,
-        policy=_policy(trade, method),
+        policy=policy,
         own_policy=not plain and method.policy == method.basis == method.training_paths == "auto",
         dual=dual,
         training_paths=None if method.training_paths == "auto" else method.training_paths,

@@ -27,6 +27,7 @@ QUICK = [
     "callable_1",
     "seasoned_1_hit",
     "phoenix_3",
+    "callable_3",
     "average_5",
     "callable_1_skew",
 ]

@@ -13,8 +13,8 @@ from engine.interfaces.contract import Date, Snapshot
 from engine.interfaces.dynamics import Move
 from engine.interfaces.equity import EquityDynamics
 from engine.interfaces.features import Features
-from engine.interfaces.triggers import ALWAYS, NEVER, Trigger, Triggered, Triggers
-from engine.products.note.features import Outlook
+from engine.interfaces.triggers import ALWAYS, NEVER, Cliff, Trigger, Triggered, Triggers
+from engine.products.note.features import Outlook, closing_times
 from engine.products.note.sheet import Observation, TermSheet
 from engine.schema.result import ExerciseProfile, NoteProfile
 
@@ -35,7 +35,7 @@ class StructuredNote(Triggered):
         self._watched = sheet.monitored - {self.maturity}
         self.times = sorted({*self._on, *self._watched})
         self.trigger_times = [time for time in self._on if time > 0]
-        self._outlook = Outlook(sheet, dynamics)
+        self._outlook = Outlook(sheet)
         called = observations[0].time == 0 and sheet.today >= observations[0].autocall_level
         self.known = called or not any(time > 0 for time, _ in self._outlook.levels)
         callable_on = [each for each in observations if each.call_amount is not None]
@@ -56,6 +56,9 @@ class StructuredNote(Triggered):
             self.direction = np.ones(1)
             origin = float(dynamics.initial[0]) - sheet.today
             self.landmarks = sorted({origin + level for _, level in self._outlook.levels})
+        on_a_line = self.direction is not None and len(dynamics.initial) == 1
+        if self.issuer_decides and not (on_a_line or self.known):
+            self.times = sorted({*self.times, *closing_times(self.times)})
 
     def _worth(self, observation: Observation) -> float:
         """Of one unit that an observation decides, with the credit spread taken since today."""
@@ -123,6 +126,11 @@ class StructuredNote(Triggered):
             memory[-1] = self._due(observation, now.memory) * (seen < observation.barrier)
         return memory
 
+    def cliff(self, memory: Array, time: float) -> Cliff:
+        regime = memory[0].astype(int) if self._watched else np.zeros(memory.shape[1], int)
+        levels, until = self._outlook.cliffs, self._outlook.next_look(time) - time
+        return Cliff(levels, regime, until, memory[-1] if self._owes else None)
+
     def issuer(self, now: Snapshot) -> Array | None:
         observation = self._observation(now.date) if self.issuer_decides else None
         if observation is None or observation.call_amount is None:
@@ -135,7 +143,7 @@ class StructuredNote(Triggered):
         return np.asarray(self._worth(self.sheet.observations[-1]) * self.size * share)
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
-        features = self._outlook.features(now, move, then, smoothed=self.rising is not None)
+        features = self._outlook.features(now, move, then)
         if self._watched:
             features.regime = now.memory[0]
         if self._owes:

@@ -1,33 +1,69 @@
-"""What a note's value is regressed on, and the shocks along which it moves."""
+"""The levels that lie ahead of a note, as the methods want to know them."""
 
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
+from itertools import pairwise
 
 from engine.interfaces.contract import Date, Snapshot
 from engine.interfaces.dynamics import Move
-from engine.interfaces.equity import EquityDynamics
 from engine.interfaces.features import Features, along
-from engine.interfaces.triggers import ALWAYS, NEVER
+from engine.interfaces.triggers import is_level
 from engine.products.note.sheet import TermSheet
+
+_CLOSING_STEP = 0.4  # of the time that is left
+_LAST_STEP = 1 / 400  # of the life
+
+
+def closing_times(times: Sequence[float]) -> list[float]:
+    """Dates to add to `times` so that steps shrink with the time that is left.
+
+    Maturity's loss is a jump in several assets at once, which a martingale follows only in steps
+    that are short beside that time. Nothing happens on these dates.
+    """
+    maturity, added = times[-1], []
+    for start, end in pairwise([0.0, *times]):
+        far, near = maturity - start, max(maturity - end, _LAST_STEP * maturity)
+        if far > near:
+            parts = math.ceil(math.log(near / far) / math.log(1 - _CLOSING_STEP) - 1e-6)
+            ends = range(1, parts + (end == maturity))
+            added += [maturity - far * (near / far) ** (i / parts) for i in ends]
+    return added
 
 
 class Outlook:
-    """The levels that lie ahead of a note."""
+    """None of this affects what the price converges to."""
 
-    def __init__(self, sheet: TermSheet, dynamics: EquityDynamics) -> None:
+    def __init__(self, sheet: TermSheet) -> None:
         self._sheet = sheet
         self._times = [each.time for each in sheet.observations]
+        maturity, strike = self._times[-1], math.log(sheet.strike)
+        self._looks = sorted({*sheet.monitored, maturity})
         levels = [(time, sheet.safe_level) for time in sheet.monitored]
         for each in sheet.observations:
             levels += [(each.time, each.barrier), (each.time, each.autocall_level)]
         if sheet.knocked_in or sheet.monitored:
-            levels.append((self._times[-1], math.log(sheet.strike)))
-        self.levels = [(time, level) for time, level in levels if ALWAYS + 1 < level < NEVER]
+            levels.append((maturity, strike))
+        self.levels = [(time, level) for time, level in levels if is_level(level)]
         """Each time and level at which the value bends or jumps."""
 
-    def features(self, now: Snapshot, move: Move, then: Date, smoothed: bool) -> Features:
+        danger = min((level for _, level in self.levels), default=0.0)
+        if sheet.knocked_in:
+            danger = strike
+        elif sheet.monitored and is_level(sheet.safe_level):
+            danger = sheet.safe_level
+        watched = len(self._looks) > 1
+        self.cliffs = [danger, strike] if watched else [min(danger, strike)]
+        """The level that matters most; and after a knock-in, if that can come early."""
+
+    def next_look(self, time: float) -> float:
+        """The first date from `time` on at which the notional is at stake."""
+        return self._looks[bisect_left(self._looks, time)]
+
+    def features(self, now: Snapshot, move: Move, then: Date) -> Features:
+        """Along the performance itself."""
         sheet = self._sheet
         coming = sheet.observations[bisect_left(self._times, then.time)]
         levels = {coming.barrier, coming.autocall_level, sheet.safe_level}
-        jumps = sorted(level for level in levels if ALWAYS + 1 < level < NEVER)
+        jumps = sorted(filter(is_level, levels))
         return along(sheet.performance, now.state, move, sheet.notional, jumps=jumps)
