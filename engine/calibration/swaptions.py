@@ -13,8 +13,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # It loads `optimize` when that is first used, and most requests never do.
 from pydantic import JsonValue
-from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from engine.interfaces.calibration import Calibration, Fitted
@@ -60,7 +60,7 @@ class _Option(NamedTuple):
         if swap(-_CERTAIN) * swap(_CERTAIN) >= 0:
             return 0.0
         side = 1.0 if self.moneyness < 0 else -1.0
-        break_even = brentq(swap, -_CERTAIN, _CERTAIN, xtol=1e-8)
+        break_even = scipy.optimize.brentq(swap, -_CERTAIN, _CERTAIN, xtol=1e-8)
         return side * float(values @ ndtr(-side * (break_even + spreads)))
 
     def implied(self, deviation: float) -> float:
@@ -79,7 +79,9 @@ def _root(rising: Callable[[float], float], target: float, guess: float, most: f
         low, high = high, min(1.5 * high, most)
     while low == high or rising(low) > target:
         low, high = low / 1.5, low
-    return float(brentq(lambda each: rising(each) - target, low, high, xtol=1e-13 * low))
+    return float(
+        scipy.optimize.brentq(lambda each: rising(each) - target, low, high, xtol=1e-13 * low)
+    )
 
 
 @lru_cache(maxsize=512)  # a book shares its quotes, and a bump of one pillar leaves most alone

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # It loads `optimize` when that is first used, and most requests never do.
 
 from engine.arrays import Array
 from engine.interfaces.contract import Flows
@@ -82,6 +82,6 @@ class Portfolio:
         reach = 1 / 16
         while reach <= _FURTHEST_STATE:
             if scaled(-reach) * scaled(reach) < 0:
-                return float(brentq(scaled, -reach, reach, xtol=1e-14, disp=False))
+                return float(scipy.optimize.brentq(scaled, -reach, reach, xtol=1e-14, disp=False))
             reach *= 4
         return None

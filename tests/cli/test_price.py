@@ -255,20 +255,18 @@ def test_it_sends_its_key_and_rides_out_a_restart(deployment, snell):
     assert (program.process.wait(60), program.output) == (1, "snell price: it was cancelled\n")
 
 
-def test_a_warm_start_loads_only_what_a_small_trade_needs():
-    example = str(ROOT / "examples/asian_call.json")
+@pytest.mark.parametrize(
+    ("name", "slow"), [("bermudan_put", "scipy.optimize"), ("asian_call", "scipy.stats")]
+)
+def test_a_warm_start_loads_only_what_a_small_trade_needs(name, slow):
+    example = str(ROOT / f"examples/{name}.json")
     command = [sys.executable, "-X", "importtime", "-m", "service", "price", example]
     compile_once()
     done = subprocess.run(command, env=environment(), capture_output=True, text=True, check=True)
     loaded = set(re.findall(r"\| +([\w.]+)$", done.stderr, re.M))
     assert "numba" in loaded
-    assert not loaded & {
-        "scipy.stats",
-        "numba.np.linalg",
-        "redis",
-        "httpx",
-        "service.books.reading",
-    }
+    unused = (slow, "numba.np.linalg", "redis", "httpx", "service.books.reading")
+    assert [module for module in loaded if module.startswith(unused)] == []
 
 
 def test_it_needs_no_module_that_windows_lacks():
