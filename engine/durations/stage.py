@@ -13,20 +13,25 @@ import numpy as np
 
 from engine.codec import record
 from engine.grids.problem import Problem
-from engine.interfaces.contract import Contract, Snapshot
+from engine.interfaces.contract import Snapshot
 from engine.interfaces.short_rate import RateDynamics
-from engine.mesh.costs import MeshCosts
+from engine.martingales import DETERMINISTIC, first_that_applies
 from engine.mesh.figures import present_value, solved
 from engine.mesh.layout import Layout
 from engine.methods.strategy import Checkpoint
 from engine.rounds.stage import Elapsed, Stage
 from engine.rounds.state import Outcome, Round, State, Task
+from engine.schema.errors import PricingError
+from engine.schema.result import Notice
 from engine.trade.trade import Trade
 
 _SHIFT = 0.001
-"""Ten basis points: small beside a rate's moves, and large beside the mesh's errors."""
-_LEVEL = 2
-_DATE_SECONDS = 2e-5
+"""Ten basis points: small beside a rate's moves, and large beside the solution's errors."""
+_SPLINE_LEVEL = 2
+_MESHES = (1, 2)
+"""The levels of a spline, or else of two meshes, that give a convexity to about a percent."""
+_DATE_SECONDS = {False: 2e-5, True: 2e-4}
+"""By whether anyone decides."""
 
 
 @record
@@ -40,7 +45,7 @@ class DurationRecord:
 @record
 @dataclass(frozen=True)
 class Shifting(Task):
-    """Value the bond on one of the three curves."""
+    """Value the bond on the three curves."""
 
     @property
     def stage(self) -> str:
@@ -55,7 +60,12 @@ class Durations(Stage[DurationRecord]):
 
     def __init__(self, trade: Trade) -> None:
         self._trade = trade
-        self._needs_mesh = trade.early and not trade.certain
+
+    @cached_property
+    def _problem(self) -> Problem:
+        """With one step to each date."""
+        stepping = self._trade.stepping
+        return stepping.problem(stepping.times, [1] * len(stepping.times), 1)
 
     @cached_property
     def _layout(self) -> Layout:
@@ -64,37 +74,49 @@ class Durations(Stage[DurationRecord]):
     def next(self, state: State, elapsed: Elapsed) -> tuple[State, Round | None]:
         if self.record(state).values:
             return state, None
-        work = _DATE_SECONDS * len(self._trade.contract.times)
-        if self._needs_mesh:
-            work = MeshCosts(self._layout).solution(_LEVEL)
-        return state, Round(Shifting(), 3 * work, optional=False, points=3)
+        work = _DATE_SECONDS[self._trade.early] * self._problem.steps
+        return state, Round(Shifting(), 3 * work, optional=False)
 
     def execute(self, state: State, round: Round, index: int, checkpoint: Checkpoint) -> Outcome:
+        try:
+            return np.array([self._value(side * _SHIFT, checkpoint) for side in (-1, 0, 1)])
+        except (PricingError, FloatingPointError, OverflowError):  # the price stands without them
+            return np.zeros(3)
+
+    def _value(self, shift: float, checkpoint: Checkpoint) -> float:
         trade = self._trade
-        spread = trade.contract.credit_spread + (index - 1) * _SHIFT
+        spread = trade.contract.credit_spread + shift
         bond = trade.request.product.model_copy(update={"credit_spread": spread})
         contract = Trade(trade.request.model_copy(update={"product": bond}), trade.limits).contract
-        if not self._needs_mesh:
-            return _on_forward_rates(trade, contract)
-        dates = self._layout.skeleton(self._layout.times).dates
-        problem = Problem(trade.dynamics, contract, dates)
-        return present_value(solved(self._layout, problem, _LEVEL, checkpoint))
+        problem = Problem(trade.dynamics, contract, self._problem.dates)
+        if trade.certain or not trade.early:
+            return _on_forward_rates(problem)
+        if (kind := first_that_applies(DETERMINISTIC, problem)).deterministic:
+            return kind.solve(problem, _SPLINE_LEVEL, checkpoint).in_sample
+        problem = Problem(trade.dynamics, contract, self._layout.skeleton(self._layout.times).dates)
+        coarse, fine = (
+            present_value(solved(self._layout, problem, level, checkpoint)) for level in _MESHES
+        )
+        return fine + (fine - coarse) / 3
 
     def absorb(self, state: State, round: Round, outcomes: Sequence[Outcome | None]) -> State:
-        return self.store(state, DurationRecord(tuple(np.array(outcomes, dtype=float).tolist())))
+        values = np.nan_to_num(np.array(outcomes[0], dtype=float), posinf=0.0, neginf=0.0)
+        return self.store(state, DurationRecord(tuple(values.tolist())))
 
     def report(self, state: State) -> dict[str, Any]:
-        lower, value, higher = self.record(state).values
-        duration = (lower - higher) / (2 * _SHIFT * value)
-        convexity = (lower + higher - 2 * value) / (_SHIFT**2 * value)
+        lower, value, higher = values = self.record(state).values
+        if min(values) <= 0:
+            detail = "The rates are too extreme for the bond's duration and convexity to be found."
+            return {"warnings": [Notice(code="no_duration", detail=detail)]}
+        duration = (lower / value - higher / value) / (2 * _SHIFT)
+        convexity = (lower / value + higher / value - 2) / _SHIFT**2
         return {"bond": {"duration": duration, "convexity": convexity}}
 
 
-def _on_forward_rates(trade: Trade, contract: Contract) -> float:
+def _on_forward_rates(problem: Problem) -> float:
     """The exact value if nobody decides, or if rates are certain."""
-    dynamics = trade.dynamics
+    dynamics, contract = problem.dynamics, problem.contract
     assert isinstance(dynamics, RateDynamics)
-    problem = trade.stepping.problem(trade.stepping.times, [1] * len(trade.stepping.times), 1)
     states, rest = [problem.opening(1).state], np.zeros((problem.factors, 1))
     for k in range(problem.steps):
         states.append(problem.move(k, states[-1], rest).state)

@@ -2,7 +2,7 @@
 
 from engine.greeks.likelihood import has_density
 from engine.greeks.moves import Moves
-from engine.greeks.scenarios import LOCAL, PARAMETERS, Scenarios
+from engine.greeks.scenarios import PARAMETERS, Scenarios, is_local
 
 
 def choose_estimator(name: str, scenarios: Scenarios, moves: Moves) -> str:
@@ -17,10 +17,23 @@ def choose_estimator(name: str, scenarios: Scenarios, moves: Moves) -> str:
     differentiable = name != "gamma" and (name != "theta" or trade.dynamics.continuous)
     if chosen in ("bump", "pathwise"):
         return chosen if differentiable else "bump"
+    if _near_ties(name, scenarios):
+        return "bump"
     if _score_is_quieter(name, scenarios, moves) and scenarios.problem.derived(has_density):
         return "likelihood_ratio"
     smooth = differentiable and trade.contract.continuous
     return "pathwise" if smooth and not _bump_is_free(name, scenarios) else "bump"
+
+
+def _near_ties(name: str, scenarios: Scenarios) -> bool:
+    """Whether the bumped market should decide for itself, at no cost since it is fitted anew.
+
+    Entering a swap now or a period later is worth nearly the same over a wide range of rates, so a
+    boundary is uncertain. Held still, its error would be of first order in the Greek.
+    """
+    trade = scenarios.trade
+    refitted = scenarios.fit.pathless and not is_local(trade, PARAMETERS[name])
+    return refitted and trade.early and not trade.dynamics.logarithmic
 
 
 def _score_is_quieter(name: str, scenarios: Scenarios, moves: Moves) -> bool:
@@ -34,7 +47,7 @@ def _score_is_quieter(name: str, scenarios: Scenarios, moves: Moves) -> bool:
     if kind.deterministic:  # it leaves almost nothing for the score to multiply
         return long_first_step or not (smooth and parameter == "spot")
     if kind.present:  # worth it only where one walk then serves every spot, and time
-        one_walk = parameter in LOCAL and scenarios.reopens and scenarios.fit.controlled
+        one_walk = is_local(trade, parameter) and scenarios.reopens and scenarios.fit.controlled
         return long_first_step and one_walk
     # The score is noisy on a raw payoff, but gamma has no pathwise estimator to prefer.
     with_gamma = parameter == "spot" and "gamma" in trade.request.greeks

@@ -8,7 +8,15 @@ from engine.greeks import tuning
 from engine.greeks.adjoint import by_scenarios
 from engine.greeks.estimators import choose_estimator
 from engine.greeks.moves import Moves
-from engine.greeks.scenarios import BY_PILLAR, LOCAL, PARAMETERS, SCORED, Bump, Scenarios, entries
+from engine.greeks.scenarios import (
+    BY_PILLAR,
+    PARAMETERS,
+    SCORED,
+    Bump,
+    Scenarios,
+    entries,
+    is_local,
+)
 from engine.methods import controls
 
 Terms = dict[Bump | None, float]
@@ -128,7 +136,9 @@ class Formulas:
         """The bump, over the parameter's natural move."""
         parameter, scenarios = PARAMETERS[name], self.scenarios
         # A regression's martingale has steps in the draws, which a tiny shift would seldom cross.
-        shifted = parameter in LOCAL and scenarios.reopens and scenarios.shifts_martingale
+        shifted = (
+            is_local(self.trade, parameter) and scenarios.reopens and scenarios.shifts_martingale
+        )
         if estimator in SCORED and not shifted:
             return tuning.SCORED_SPOT if parameter == "spot" else tuning.TINY
         if scenarios.fit.pathless and scenarios.fit.controlled and parameter != "spot":

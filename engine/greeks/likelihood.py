@@ -76,6 +76,9 @@ class Opening:
         step = other.advance(0, opening, moved[0])
         before, after = (each.move.discount * each.survival for each in (base, step))
         scale = after / np.where(before == 0, 1.0, before)
+        # Later cash carries the credit spread from the base's present, which theta moves.
+        age = other.spans[0].start - self.problem.spans[0].start
+        scale = scale * np.exp(other.contract.credit_spread * age)
         later = payout.cash - base.move.discount * base.cash
         cash = step.move.discount * step.cash + scale * later
         martingale = scale * (payout.martingale - self.increment)

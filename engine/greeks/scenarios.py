@@ -20,8 +20,6 @@ from engine.schema.models.base import Parameter
 from engine.trade.trade import Trade
 
 SCORED = ("likelihood_ratio", "entropy")
-LOCAL = ("spot", "time")
-"""The parameters that change the law of the first step alone."""
 BY_PILLAR = "pillar_rho"
 PARAMETERS: dict[str, Parameter | Literal["time"]] = {
     "delta": "spot",
@@ -42,6 +40,11 @@ class Bump:
     size: float
     estimator: str
     pillar: int | None = None  # of the zero curve, if the rate moves only there
+
+
+def is_local(trade: Trade, parameter: str) -> bool:
+    """Whether it changes the law of the first step alone."""
+    return parameter == "spot" or (parameter == "time" and not trade.request.model.ages)
 
 
 def entries(trade: Trade, name: str) -> int:
@@ -81,11 +84,11 @@ class Scenarios:
 
     def reopened(self, bump: Bump) -> bool:
         """Whether the scenario takes only the first step again."""
-        return self.reopens and bump.estimator in SCORED and bump.parameter in LOCAL
+        return self.reopens and bump.estimator in SCORED and is_local(self.trade, bump.parameter)
 
     def refitted(self, bump: Bump) -> bool:
         """Whether the scenario gets a fit of its own: with no paths that is cheap and exact."""
-        return self.fit.pathless and bump.parameter not in LOCAL
+        return self.fit.pathless and not is_local(self.trade, bump.parameter)
 
     def possible(self, bump: Bump) -> bool:
         """Whether the bumped market is a valid one."""
@@ -107,9 +110,12 @@ class Scenarios:
 
     def _bumped(self, bump: Bump) -> list[Problem]:
         problems = self.grids.problems
-        if bump.parameter == "time":
-            return [problem.aged(bump.size) for problem in problems]
         model = self.trade.request.model
+        if bump.parameter == "time":
+            if model.ages:
+                later = self.trade.under(model.aged(bump.size))
+                problems = [Problem(*later, problem.dates) for problem in problems]
+            return [problem.aged(bump.size) for problem in problems]
         if bump.pillar is None:
             model = model.bumped(bump.parameter, bump.asset, bump.size)
         else:

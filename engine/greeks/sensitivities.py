@@ -10,7 +10,7 @@ from engine.greeks.formulas import Formulas, Terms
 from engine.greeks.likelihood import Opening, retrace
 from engine.greeks.moves import Moves
 from engine.greeks.opening import with_graded_opening
-from engine.greeks.scenarios import LOCAL, SCORED, Bump, Scenarios
+from engine.greeks.scenarios import SCORED, Bump, Scenarios, is_local
 from engine.grids.problem import Problem
 from engine.methods.strategy import Checkpoint
 from engine.methods.walk import walk
@@ -70,7 +70,7 @@ class Sensitivities:
         scenario = self._scenario(bump)
         if bump.estimator in SCORED:
             grids = self.grids.problems[grid], scenario.problems[grid]
-            draws, change = retrace(*grids, draws, bump.parameter in LOCAL)
+            draws, change = retrace(*grids, draws, is_local(self.trade, bump.parameter))
             ratio = change if ratio is None else ratio * change
         stops = None if bump.estimator == "bump" else base.payout.stop
         return scenario.walk(grid, draws, ratio, stops=stops)

@@ -80,13 +80,15 @@ def place_knots(
     landmarks: Array,
     centre: float,
     count: int,
+    straight_stops: bool,
 ) -> tuple[Array, float]:
     """Knots that even out the error, plus the landmarks and the exercise boundaries.
 
     A cell of width h leaves a variance of h^4 curvature^2 for each path in it, so the best density
     is the fifth root of curvature^2 times the `chance` of a visit. Dividing that by the value makes
     the error relative where the value is large. A boundary is where a row of `advantage` changes
-    sign; the one nearest to `centre` is returned too.
+    sign; the one nearest to `centre` is returned too. With `straight_stops`, what stopping pays
+    is a line, and needs no knots.
     """
     size = len(x)
     slope, mass, mean = np.empty(size), 1e-300, 0.0
@@ -104,7 +106,7 @@ def place_knots(
         stopped = False
         for side in advantage:
             stopped = stopped or (side[i] > 0 and side[i + 1] > 0)
-        height = 0.0 if stopped else density[i] + density[i + 1]
+        height = 0.0 if stopped and straight_stops else density[i] + density[i + 1]
         total[i + 1] = total[i] + height * (x[i + 1] - x[i])
     whole = total[size - 1]
     for i in range(size):

@@ -177,9 +177,12 @@ class _Knots:
             chance = np.exp(-0.5 * np.square((x - centre) / (deviation + self.margin)))
         else:
             x, chance = self._with_jumps(k, x, earlier, edge, step)
-        _, continuation, advantage = _values(self.problem, k, x, later)
+        value, continuation, advantage = _values(self.problem, k, x, later)
+        # Exercise pays a line in the spot, but a curve in the short rate, as a swap does.
+        straight = self.problem.dynamics.logarithmic
+        curved = continuation if straight else value
         knots, boundary = place_knots(
-            x, continuation, advantage, chance, self.landmarks, centre, self.count
+            x, curved, advantage, chance, self.landmarks, centre, self.count, straight
         )
         if later and self.problem.spans[k].jump:
             knots = np.union1d(knots, self._before_jump(k, later.knots))

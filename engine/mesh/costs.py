@@ -2,7 +2,7 @@
 
 import math
 
-from engine.greeks.scenarios import LOCAL, PARAMETERS, entries
+from engine.greeks.scenarios import PARAMETERS, entries, is_local
 from engine.mesh import tuning
 from engine.mesh.choice import averages
 from engine.mesh.layout import Layout
@@ -14,7 +14,7 @@ class MeshCosts:
     def __init__(self, layout: Layout) -> None:
         self._layout, trade = layout, layout.trade
         self._spans = layout.skeleton(layout.times).spans
-        bumped = {name for name in trade.request.greeks if PARAMETERS[name] not in LOCAL}
+        bumped = {name for name in trade.request.greeks if not is_local(trade, PARAMETERS[name])}
         self.markets = 1 + sum(entries(trade, name) for name in bumped)
 
     def steps(self, level: int) -> int:

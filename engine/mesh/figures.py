@@ -97,7 +97,9 @@ def _theta(solution: Solution, near: _Neighbours) -> Array:
     first, values = min(solution.slices), []
     opening, contract = solution.slices[first], solution.contract
     for each in solution.first_slices:
-        solution.slices[first], solution.contract = each, contract.aged(each.time)
+        # Values carry the credit spread from time zero, and the present is now later.
+        held = each._replace(values=each.values * np.exp(contract.credit_spread * each.time))
+        solution.slices[first], solution.contract = held, contract.aged(each.time)
         values.append(near.values(solution))
     solution.slices[first], solution.contract = opening, contract
     _, soon, later = (each.time for each in solution.first_slices)
@@ -135,7 +137,14 @@ def figures(layout: Layout, level: int, checkpoint: Checkpoint) -> Figures:
             if PARAMETERS[name] == "spot":
                 found[key] = near, near.derivative(prices[asset], 1 + (name == "gamma"))
             elif name == "theta":
-                found[key] = first, _theta(solution, first)
+                theta = _theta(solution, first)
+                if trade.request.model.ages:
+                    age = tuning.BUMP * min(time for time in layout.times if time > 0)
+                    later = Problem(*trade.under(trade.request.model.aged(age)), problem.dates)
+                    theta += (
+                        first.values(solved(layout, later, level, checkpoint)) - prices[0]
+                    ) / age
+                found[key] = first, theta
             else:
                 bumped, size = _bumped(layout, problem, name, asset)
                 slope = (first.values(solved(layout, bumped, level, checkpoint)) - prices[0]) / size

@@ -23,7 +23,10 @@ from engine.schema.models.hull_white import HullWhite, SigmaSteps
 
 
 class FittedRate(RateDynamics):
-    """`sigmas` has one entry up to each of `changes`, and one for ever after."""
+    """`sigmas` has one entry up to each of `changes`, and one for ever after.
+
+    The forward rates are the curve's at the time `fitted`, and uncertain from then on.
+    """
 
     factor_variances = FACTOR_VARIANCES
 
@@ -34,13 +37,14 @@ class FittedRate(RateDynamics):
         kappa: float,
         sigmas: Sequence[float],
         changes: Sequence[float] = (),
+        fitted: float = 0.0,
     ) -> None:
         self.curve, self.projection, self.kappa = curve, projection, kappa
         self._sigmas, self._changes = sigmas, changes
         self.initial = np.zeros(1)
         self.certain = not any(sigmas)
         self.breaks = sorted({*curve.breaks, *changes})
-        self._starts = [0.0, *changes]
+        self._starts = [fitted, *changes]
         pieces = zip(sigmas, (end - start for start, end in pairwise(self._starts)), strict=False)
         self._variances = list(accumulate(pieces, lambda y, p: self._grown(y, *p), initial=0.0))
 
@@ -91,7 +95,9 @@ def resolve(model: HullWhite, clock: Clock, scheme: str | None) -> FittedRate:
     if model.quotes:
         curves = FittedRate(curve, projection, model.kappa, [0.0])
         fit = SwaptionCalibration(model.quotes, curves, model.kappa, clock)
-        fitted = FittedRate(curve, projection, model.kappa, fit.sigmas(), fit.expiries[:-1])
+        fitted = FittedRate(
+            curve, projection, model.kappa, fit.sigmas(), fit.expiries[:-1], model.age
+        )
         fitted.calibrations = (fit,)
         return fitted
     sigmas, changes = [0.0], []
@@ -103,4 +109,4 @@ def resolve(model: HullWhite, clock: Clock, scheme: str | None) -> FittedRate:
         sigmas = [model.sigma]
     if min(sigmas) < 0:  # only a bump can make it so
         raise refuse("/model/sigma", "A volatility must not be negative")
-    return FittedRate(curve, projection, model.kappa, sigmas, changes)
+    return FittedRate(curve, projection, model.kappa, sigmas, changes, model.age)

@@ -60,8 +60,12 @@ class BondMeasures(Report):
 
     clean_price: float = Field(description="`price` less `accrued`.")
     accrued: float = Field(description="The interest earned and not yet paid.")
-    duration: float = Field(description="Effective: minus the price's slope, over the price.")
-    convexity: float = Field(description="Effective: its second derivative, over the price.")
+    duration: float | None = Field(
+        default=None, description="Effective: minus the price's slope, over the price."
+    )
+    convexity: float | None = Field(
+        default=None, description="Effective: its second derivative, over the price."
+    )
 
 
 class Solution(Report):

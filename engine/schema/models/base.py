@@ -16,6 +16,13 @@ class Model(Spec):
     schemes: ClassVar[tuple[str, ...]] = ()
     """Time-stepping schemes, the default first; none if steps are exact."""
 
+    ages: ClassVar[bool] = False
+    """Whether its whole law depends on when the present is, so that theta needs `aged`."""
+
+    def aged(self, years: float) -> Self:
+        """The model as it would be set up `years` later, from the same forward curves."""
+        return self
+
     @abstractmethod
     def bumped(self, parameter: Parameter, asset: int, size: float) -> Self:
         """The same model with `size` added to one parameter, for Greeks."""

@@ -1,8 +1,8 @@
 """Hull and White's Gaussian short rate, fitted to a curve."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from engine.schema.day_counts import DayCount
 from engine.schema.fields import (
@@ -73,6 +73,20 @@ class HullWhite(Model):
         default=None,
         description="The curve of the floating index, which keeps its spread to `rate`.",
     )
+
+    ages: ClassVar[bool] = True
+    _age: float = PrivateAttr(default=0.0)
+
+    @property
+    def age(self) -> float:
+        """When it is fitted to the curve."""
+        return self._age
+
+    def aged(self, years: float) -> Self:
+        """Fitted anew, or a bond would lose the convexity that no move of rates had paid for."""
+        later = self.model_copy()
+        later._age = years
+        return later
 
     def bumped(self, parameter: Parameter, asset: int, size: float) -> Self:
         """Both curves move in parallel, and so do the steps of `sigma` or the quotes."""

@@ -40,7 +40,7 @@ def names(patterns="*"):
 def _first_event(model, product):
     maturity = product["maturity"]
     exercise = product.get("exercise", {})
-    times = [maturity, exercise.get("start") or maturity]
+    times = [maturity, exercise.get("start") or product.get("start") or maturity]
     for dates in (*map(product.get, ("fixings", "monitoring", "periods")), exercise.get("dates")):
         if isinstance(dates, int | list):
             times += terms.schedule(dates, maturity)

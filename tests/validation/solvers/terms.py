@@ -21,6 +21,7 @@ _FIELDS = {
     "asian": _OPTION | {"fixings", "average", "past_fixings"},
     "barrier": _OPTION | {"level", "direction", "knock", "monitoring", "rebate"},
     "bond": {"face", "maturity", "coupons", "calls", "puts", "redemption_prices"},
+    "swaption": {"right", "notional", "strike", "start", "maturity", "periods", "exercise"},
     "cap": {"right", "notional", "strike", "maturity", "periods", "index"},
 }
 

@@ -50,6 +50,8 @@ def _contract(request):
             kind = options.OneTouch if terms.style(product) == "american" else options.Digital
         case "barrier":
             kind = options.KnockOut if product["knock"] == "out" else options.KnockIn
+        case "swaption":
+            kind = bonds.Swaption
         case other:
             kind = {"asian": asians.asian, "bond": bonds.Bond, "cap": bonds.Cap}.get(
                 other, options.Vanilla

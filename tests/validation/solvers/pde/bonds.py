@@ -1,4 +1,4 @@
-"""Bonds and caps as rules on a short rate's lattice."""
+"""Bonds, caps and swaptions as rules on a short rate's lattice."""
 
 import numpy as np
 
@@ -71,3 +71,21 @@ class Cap(Contract):
             return values
         swaplet = 1 - (1 + self.period * strike) * lattice.zero_bond(self.period)
         return values + grids.larger(lattice.filled(size * swaplet), 0.0)
+
+
+class Swaption(Contract):
+    """On equal periods, with the usual exercise dates."""
+
+    def __init__(self, request):
+        self.product = product = request["product"]
+        ends = np.linspace(product["start"], product["maturity"], product["periods"] + 1)
+        self.ends = [terms.instant(time) for time in ends.tolist()]
+        self.dates = set(self.ends[: -1 if terms.style(product) == "bermudan" else 1])
+        self.maturity = max(self.dates)
+        self.span = grids.Span(self.maturity)
+
+    def on_date(self, values, time):
+        bonds = [self.lattice.zero_bond(end - time) for end in self.ends if end > time]
+        coupon = self.product["strike"] * (self.ends[1] - self.ends[0])
+        size = self.product["notional"] * (1 if self.product["right"] == "payer" else -1)
+        return grids.larger(values, size * (1 - bonds[-1] - coupon * sum(bonds)))
