@@ -5,6 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 .PHONY: serve test test-long lint lock image
 .PHONY: benchmark benchmark-growth benchmark-papers benchmark-book benchmark-service
+.PHONY: benchmark-rates
 
 serve: .venv/runtime.installed
 	@exec $(BIN)/snell serve $(ARGS)
@@ -32,6 +33,9 @@ benchmark: .venv/dev.installed
 
 benchmark-growth: .venv/dev.installed
 	$(BIN)/python -m benchmarks.growth $(ARGS)
+
+benchmark-rates: .venv/dev.installed
+	$(BIN)/python -m benchmarks.rates
 
 benchmark-papers: .venv/dev.installed
 	$(BIN)/python -m benchmarks.papers

@@ -91,8 +91,9 @@ class Durations(Stage[DurationRecord]):
         problem = Problem(trade.dynamics, contract, self._problem.dates)
         if trade.certain or not trade.early:
             return _on_forward_rates(problem)
-        if (kind := first_that_applies(DETERMINISTIC, problem)).deterministic:
-            return kind.solve(problem, _SPLINE_LEVEL, checkpoint).in_sample
+        kind = first_that_applies(DETERMINISTIC, problem)
+        if spline := kind.solve(problem, _SPLINE_LEVEL, checkpoint):
+            return spline.in_sample
         problem = Problem(trade.dynamics, contract, self._layout.skeleton(self._layout.times).dates)
         coarse, fine = (
             present_value(solved(self._layout, problem, level, checkpoint)) for level in _MESHES

@@ -26,6 +26,8 @@ def parse_request(data: object, limits: Limits = _DEFAULT_LIMITS) -> Request:
     check_mesh(trade)
     if request.solve:
         find_unknown(request, request.solve.pointer)
+        if request.solve.clean and request.product.type != "bond":
+            raise refuse("/solve/clean", "Only a bond has a clean price")
     return request
 
 

@@ -20,3 +20,6 @@ class Solve(Spec):
     price: Annotated[Number, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)] = Field(
         description="The price to reach."
     )
+    clean: bool = Field(
+        default=False, strict=True, description="Whether it is a bond's clean price."
+    )

@@ -23,6 +23,7 @@ class Equation:
         self._request = request
         assert request.solve is not None
         self.unknown = unknown = find_unknown(request, request.solve.pointer)
+        self.is_clean = request.solve.clean
         price, size = request.solve.price, trade.contract.size
         self._accuracy = request.accuracy.model_dump(exclude_unset=True)
         tolerance = trade.tolerance(price)

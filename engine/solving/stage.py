@@ -171,7 +171,9 @@ class Solving(Stage[SolveRecord]):
         fields = joined_reports(stages, inner)
         record = replace(record, running=None, finished=record.root is not None)
         if not record.finished:
-            trial = self._equation.trial(run.attempt, fields["price"], fields["interval"])
+            accrued = fields["bond"]["accrued"] if self._equation.is_clean else 0.0
+            low, high = (end - accrued for end in fields["interval"])
+            trial = self._equation.trial(run.attempt, fields["price"] - accrued, (low, high))
             record = replace(record, trials=(*record.trials, trial))
             if self._equation.goal.best(record.trials) is not trial:
                 return record, None

@@ -107,6 +107,8 @@ class Book:
             asked.append("implied_volatility")
         if row.implied_by != "job" and "solve" in request.model_fields_set:
             asked.append("solution")
+        if request.product.type == "bond":
+            asked.append("bond")
         self.figures += [name for name in dict.fromkeys(asked) if name not in self.figures]
 
     def refuse(self, row: Row, faults: list[Fault]) -> None:

@@ -24,7 +24,7 @@ from service.books.fields import (
     Path,
     plain,
 )
-from service.books.headers import Header
+from service.books.headers import FRACTION_UNITS, Header
 from service.books.numbers import rough_value
 from service.books.symbols import read_symbol
 from service.books.terms import WORDED, read_terms, spelt_out
@@ -117,7 +117,9 @@ def kinds_in(column: Column) -> Kinds:
     return frozenset((str(p[0]), t[p]) for t in said for p in (MODEL, PRODUCT) if p in t)
 
 
-def identify(column: Column, bare: dict[str, Path], origin: datetime | None) -> None:
+def identify(
+    column: Column, bare: dict[str, Path], aliases: dict[str, Path], origin: datetime | None
+) -> None:
     """Give the column the first of its header's meanings that its cells bear out."""
     header = column.header
     meanings = [meaning for meaning in header.meanings if header.suits(meaning.path)]
@@ -127,6 +129,8 @@ def identify(column: Column, bare: dict[str, Path], origin: datetime | None) -> 
         return
     if not column.different:
         return
+    if (alias := aliases.get(header.stem)) and _fits(header, alias):
+        meanings.insert(0, vocabulary.Meaning(alias, 1, True))
     if (path := bare.get(header.stem)) and header.suits(path):
         meanings.insert(0, vocabulary.Meaning(path, 1, True))
     for meaning in meanings:
@@ -142,6 +146,11 @@ def identify(column: Column, bare: dict[str, Path], origin: datetime | None) -> 
             column.read_as(STYLE)
         if column.path is None and all(map(read_symbol, column.sample)):
             column.read_as(SYMBOL)
+
+
+def _fits(header: Header, path: Path) -> bool:
+    """A strike may be in percent here, where it is a rate."""
+    return header.suits(path) or (path == fields.STRIKE and header.unit in FRACTION_UNITS)
 
 
 def _bears_out(column: Column, meaning: vocabulary.Meaning, origin: datetime | None) -> bool:

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime
 from typing import Any
 
 from engine.schema.errors import refuse
-from service.books import fields
+from service.books import fields, rates
 from service.books.book import Notice, quoted
 from service.books.fields import OWN_FIELDS, Kinds, Path
 from service.books.markets import Markets
@@ -88,6 +88,7 @@ class Dealer:
                 _fill(request, (union, "type"), kind)
         model, product = request.get("model"), request.get("product")
         if isinstance(model, dict) and isinstance(product, dict):
+            rates.complete_terms(request, deal.own, from_file=self._from_file)
             _count_days(deal, product)
             _add_carry(deal, model, product)
             _spell_times(deal, product)

@@ -25,6 +25,7 @@ SPOT: Path = ("model", "spot")
 VOLATILITY: Path = ("model", "volatility")
 RATE: Path = ("model", "rate")
 YIELD: Path = ("model", "dividend_yield")
+COUPON_RATE: Path = ("product", "coupon", "rate")
 TODAY: Path = ("valuation_date",)
 DAY_COUNT: Path = ("day_count",)
 
@@ -41,11 +42,15 @@ BID: Path = ("bid",)
 ASK: Path = ("ask",)
 BORROW: Path = ("borrow",)
 FORWARD: Path = ("forward",)
+OPTION_EXPIRY: Path = ("option_expiry",)
+SWAP_TENOR: Path = ("swap_tenor",)
+FREQUENCY: Path = ("frequency",)
+RATE_TERMS = (OPTION_EXPIRY, SWAP_TENOR, FREQUENCY)
 QUOTES = (MARKET_PRICE, BID, ASK)
 STAND_INS: dict[Path, tuple[Path, ...]] = {
     RIGHT: (SYMBOL,),
     STRIKE: (SYMBOL,),
-    MATURITY: (DAYS, SYMBOL),
+    MATURITY: (DAYS, SYMBOL, OPTION_EXPIRY, SWAP_TENOR),
     SPOT: (FORWARD,),
     YIELD: (BORROW, FORWARD),
     MARKET_PRICE: (BID, ASK),
@@ -89,7 +94,8 @@ class Shape:
 
 
 OWN_FIELDS: dict[Path, Shape] = {
-    **dict.fromkeys((MARKET, UNDERLYING, SYMBOL), Shape(text=True)),
+    **dict.fromkeys((MARKET, UNDERLYING, SYMBOL, FREQUENCY), Shape(text=True)),
+    **dict.fromkeys((OPTION_EXPIRY, SWAP_TENOR), Shape(number=True, date=True)),
     **dict.fromkeys(
         (QUANTITY, MULTIPLIER, DAYS, MARKET_PRICE, BID, ASK, FORWARD), Shape(number=True)
     ),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from statistics import median_low
 
-from service.books import columns, vocabulary
+from service.books import columns, rates, vocabulary
 from service.books import fields as f
 from service.books.book import BookError, Fault, Notice, quoted
 from service.books.cells import is_blank
@@ -52,15 +52,16 @@ class Layout:
         self._kinds = self._find_kinds()
         named = {m.path for column in every for m in column.header.meanings if m.rank <= 0}
         bare = {n: p for n, p in columns.bare_names(self._kinds).items() if p not in named}
+        aliases = rates.aliases(self._kinds)
         for column in every:
-            columns.identify(column, bare, context.origin)
+            columns.identify(column, bare, aliases, context.origin)
         self._tell_apart()
         self._choose_clock()
         self._choose_winners()
         self._choose_quotes()
         self._drop_unused()
         elsewhere = {*context.stated, *context.above}
-        check_carried(every, elsewhere, bare, context.header_row)
+        check_carried(every, elsewhere, bare | aliases, context.header_row)
         self.warnings += unread_terms(every, elsewhere)
         spot, on_a_spot = context.stated.get(f.SPOT), not self._kinds & _SHORT_RATES
         self.warnings += settle_units(every, spot, context.header_row, on_a_spot=on_a_spot)

@@ -8,6 +8,7 @@ from service.books.book import BookError, Fault, Notice, quoted
 from service.books.columns import Column
 from service.books.fields import (
     BORROW,
+    COUPON_RATE,
     FORWARD,
     MATURITY,
     RATE,
@@ -41,7 +42,9 @@ class _Sizes:
 
 
 _RATE_SIZES = _Sizes(largest=1, as_decimal=0.15, as_percent=0.15)
-_SIZES = dict.fromkeys((RATE, YIELD, BORROW), _RATE_SIZES) | {VOLATILITY: _Sizes(5, 1.5, 3)}
+_SIZES = dict.fromkeys((RATE, YIELD, BORROW, COUPON_RATE), _RATE_SIZES) | {
+    VOLATILITY: _Sizes(5, 1.5, 3)
+}
 LEAST_PERCENT_VOLATILITY = 1
 """Under this, a bare number among percentages is more likely a decimal."""
 

@@ -8,7 +8,7 @@ from engine.planning.admission import parse_request
 from engine.schema.errors import FieldError, RequestError, pointer_to, refuse
 from engine.schema.limits import Limits
 from engine.schema.request import Request
-from service.books import implied
+from service.books import implied, rates
 from service.books.book import Book, BookError, Fault, Notice, Row, bad_option, describe
 from service.books.deals import Deal, Dealer, market_price
 from service.books.fields import Path
@@ -92,6 +92,10 @@ class _Reader:
             return row, [parse_request(request, self._limits)]
         if "solve" in request:
             raise refuse("/market_price", "Give `market_price` or `solve`, not both")
+        if isinstance(bond := request.get("product"), dict) and bond.get("type") == "bond":
+            price = None if "credit_spread" in bond else market_price(deal)
+            request = rates.spread_solving(request, price) if price else request
+            return row, [parse_request(request, self._limits)]
         if implied.lacks_volatility(request):
             if (price := market_price(deal)) is None:
                 raise refuse("/market_price", "There is neither a volatility nor a market price")

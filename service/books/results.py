@@ -18,6 +18,7 @@ _LATER_COLUMNS = {
     "position_value": ["position_value"],
     "implied_volatility": ["implied_volatility", "implied_low", "implied_high"],
     "solution": ["solution", "solution_low", "solution_high"],
+    "bond": ["clean_price", "accrued", "duration", "convexity"],
 }
 """They follow `warnings`, so that every column of the first release keeps its place."""
 _NOT_OF_A_PRICE = ("unknown_column", "encoding_assumed", "row_skipped", "sheet_assumed")
@@ -104,6 +105,7 @@ def _figures(line: Line) -> dict[str, Value]:
     low, high = result["interval"]
     values = {"price": result["price"], "std_error": result["std_error"], "low": low, "high": high}
     values["position_value"] = line.position_value
+    values |= result.get("bond") or {}
     solved = None if line.row.implied_by == "job" else result.get("solution")
     for key, found in (("implied_volatility", line.implied), ("solution", solved)):
         if found:

@@ -29,6 +29,7 @@ from service.books.layout import Context, Layout
 from service.books.markets import Markets
 from service.books.nesting import nested
 from service.books.options import Options, advice
+from service.books.rates import COUPON_WORDS
 from service.books.rows import RowReader, Values
 from service.books.stated import read_headers, read_map
 from service.books.straddles import unfolded
@@ -56,7 +57,8 @@ class Sheet:
         table = read_table(records, delimiter, known)
         table, headers = with_units(table, read_headers(table.headers, options))
         table = without_asides(table, headers)
-        if f.RIGHT not in stated:
+        # A bond's call price and put price are no two sides of a chain.
+        if f.RIGHT not in stated and not any(each.stem in COUPON_WORDS for each in headers):
             table, headers = unfolded(table, headers)
         if len(table.rows) > MOST_ROWS:
             raise TooManyRows

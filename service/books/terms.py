@@ -33,6 +33,9 @@ def _barrier(direction: str, knock: str) -> Terms:
 _WORDS = _table(
     ("call calls", {RIGHT: "call"}),
     ("put puts", {RIGHT: "put"}),
+    ("payer", {RIGHT: "payer", PRODUCT: "swaption"}),
+    ("receiver", {RIGHT: "receiver", PRODUCT: "swaption"}),
+    ("swaption", {PRODUCT: "swaption"}),
     ("american amer", {STYLE: "american"}),
     ("european euro", {STYLE: "european"}),
     ("bermudan bermuda berm", {STYLE: "bermudan"}),
@@ -50,7 +53,12 @@ _WORDS = _table(
     ("and knock to open close", {}),
 )
 _CODES: dict[Path, dict[str, Terms]] = {
-    RIGHT: _table(("c ce ca", {RIGHT: "call"}), ("p pe pa", {RIGHT: "put"})),
+    RIGHT: _table(
+        ("c ce ca", {RIGHT: "call"}),
+        ("p pe pa", {RIGHT: "put"}),
+        ("pay payfixed", {RIGHT: "payer"}),
+        ("rec receive receivefixed", {RIGHT: "receiver"}),
+    ),
     STYLE: _table(
         ("a am us", {STYLE: "american"}),
         ("e eu eur", {STYLE: "european"}),

@@ -102,7 +102,7 @@ def _greeks(held: Sequence[tuple[Line, float]]) -> tuple[dict[str, Any], list[st
     sums: dict[str, dict[str, dict[str, float]]] = defaultdict(dict)
     asked: dict[str, list[Iterable[str]]] = defaultdict(list)
     for line, units in held:
-        assets, greeks = _underlyings(line), line.result["greeks"] or {}
+        assets, greeks = _underlyings(line), _by_pillar(line)
         together = "|".join(assets)
         for name in {*assets, together}:
             asked[name].append(greeks.keys())
@@ -121,6 +121,20 @@ def _greeks(held: Sequence[tuple[Line, float]]) -> tuple[dict[str, Any], list[st
         del sums[name][greek]
     complete = {name: greeks for name, greeks in sums.items() if greeks}
     return complete, [f"the {greek} of {name}" for name, greek in partial]
+
+
+def _by_pillar(line: Line) -> dict[str, Any]:
+    """A row's Greeks, with one of its own for each pillar of its curve."""
+    greeks = dict(line.result["greeks"] or {})
+    if (rho := greeks.pop("pillar_rho", None)) and line.job:
+        times = json.loads(line.job.request)["model"]["rate"]["times"]
+        values, errors = (
+            x if isinstance(x, list) else [x] for x in (rho["value"], rho["std_error"])
+        )
+        for time, value, error in zip(times, values, errors, strict=True):
+            name = time if isinstance(time, str) else f"{time:g}"
+            greeks[f"pillar_rho {name}"] = {"value": value, "std_error": error}
+    return greeks
 
 
 def _underlyings(line: Line) -> list[str]:

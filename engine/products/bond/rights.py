@@ -11,6 +11,9 @@ from engine.schema.errors import refuse
 from engine.schema.products.bond import Bond, Redemption, Window
 from engine.schema.tenors import read_tenor
 
+_FAR_PRICE = 8
+"""Times the face, or a part of it: a price per 100 beside a face of 1,000 is a likely slip."""
+
 
 class _Chance(NamedTuple):
     notice: float
@@ -26,10 +29,15 @@ def redemptions(terms: Bond, side: str, coupons: Coupons, clock: Clock) -> dict[
     found: dict[float, Flows] = {}
     listed: set[float] = set()
     past = count = 0
+    warned = False
     for i, right in enumerate(rights):
         pointer = f"/product/{side}/{i}"
         is_clean = bool(terms.coupon) or isinstance(right, Window)
         is_clean = terms.redemption_prices == "clean" if terms.redemption_prices else is_clean
+        if not 1 / _FAR_PRICE < right.price / terms.face < _FAR_PRICE and not warned:
+            detail = f"A price in `{side}` is {right.price:g}, and the face {terms.face:g}."
+            clock.warn("far_redemption", f"{detail} Both are amounts, not percentages.")
+            warned = True
         if isinstance(right, Window):
             chances = list(_window(right, terms, coupons, clock, pointer))
         else:
