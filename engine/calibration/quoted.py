@@ -15,7 +15,7 @@ from engine.interfaces.carry import Carry
 from engine.schema.errors import refuse
 from engine.schema.models.curves import shifted
 from engine.schema.models.quotes import Anchor, Quote, QuoteMatrix
-from engine.schema.result import Notice
+from engine.schema.result import Notice, Smile
 
 _VOLATILITY_STEP = 0.02  # of the lowest quote
 _RATE_STEP = 0.02  # of the rate that moves the last forward by one deviation
@@ -75,6 +75,19 @@ class QuotedCalibration(Calibration):
         return remembered(
             (self.key, up.key), lambda: (self.refit(up, fitted) - self.refit(down, fitted)) / 2
         )
+
+    def smiles(self, fitted: Fitted) -> Sequence[Smile]:
+        chain = self.chain
+        return [
+            Smile(
+                asset=self.label,
+                time=time,
+                strikes=chain.strikes[places].tolist(),
+                quoted=chain.volatilities[places].tolist(),
+                fitted=(chain.volatilities[places] + fitted.errors[places]).round(7).tolist(),
+            )
+            for time, places in chain.expiries.items()
+        ]
 
     def notices(self, fitted: Fitted) -> Sequence[Notice]:
         """Of the quotes that admit arbitrage, the worst is the one that the fit misses most."""

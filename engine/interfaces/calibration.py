@@ -11,7 +11,7 @@ from pydantic import JsonValue
 
 from engine.arrays import Array
 from engine.codec import record
-from engine.schema.result import Notice
+from engine.schema.result import Notice, Smile
 
 T = TypeVar("T")
 
@@ -72,6 +72,10 @@ class Calibration(ABC):
 
     def notices(self, fitted: Fitted) -> Sequence[Notice]:
         """What the user should know of the quotes or the fit."""
+        return ()
+
+    def smiles(self, fitted: Fitted) -> Sequence[Smile]:
+        """The fit beside its quotes, if they are by expiry and strike."""
         return ()
 
     def fitted(self, checkpoint: Callable[[], None] = lambda: None) -> Fitted:

@@ -15,7 +15,7 @@ from engine.rounds.driving import first_round, joined_reports, stage_of
 from engine.rounds.stage import Elapsed, Stage
 from engine.rounds.state import Outcome, Phase, Round, State, Task
 from engine.schema.errors import PricingError, RequestError
-from engine.schema.result import CalibrationReport
+from engine.schema.result import CalibrationReport, Smile
 
 Stages = list[Stage[Any]]
 
@@ -93,10 +93,12 @@ class Calibrating(Stage[CalibrationRecord]):
     def report(self, state: State) -> dict[str, Any]:
         fields, fits = joined_reports(self._later(state), state), self.record(state).fits
         parameters: dict[str, JsonValue] = {}
+        smiles: list[Smile] = []
         for calibration, fitted in zip(self._calibrations, fits, strict=True):
             own = calibration.parameters(fitted)
             parameters |= own if calibration.label is None else {calibration.label: own}
             fields["warnings"] += calibration.notices(fitted)
+            smiles += calibration.smiles(fitted)
         errors = np.concatenate([fitted.errors for fitted in fits])
         report = CalibrationReport(
             rms_error=math.sqrt(np.mean(errors**2)),
@@ -104,6 +106,7 @@ class Calibrating(Stage[CalibrationRecord]):
             worst_error=float(np.abs(errors).max()),
             quotes=len(errors),
             parameters=parameters,
+            smiles=smiles,
         )
         return {**fields, "calibration": report}
 

@@ -134,19 +134,25 @@ def _encodable(text: str) -> str:
     return text
 
 
+def _unit(name: str) -> Any:
+    """Says in the JSON schema what a number counts, for a form to show."""
+    return Field(json_schema_extra={"x-unit": name})
+
+
 as_decimal = WrapValidator(_likely_percentage)
 """Adds a hint where a number that is out of range looks like a percentage."""
+_CURRENCY, _A_YEAR = _unit("currency"), _unit("decimal a year")
 Number = Annotated[float, Field(strict=True)]
 WHOLE = BeforeValidator(_whole)
 Count = Annotated[int, Field(strict=True, ge=1), WHOLE]
 Flag = Annotated[bool, Field(strict=True)]
 Label = Annotated[str, Field(strict=True, max_length=1000), AfterValidator(_encodable)]
-Price = Annotated[Number, Field(ge=1e-12, le=MAX_AMOUNT)]
-Money = Annotated[Number, Field(ge=0, le=MAX_AMOUNT)]
-Correlation = Annotated[Number, Field(ge=-1, le=1)]
-Rate = Annotated[Number, Field(ge=-1, le=1), as_decimal]
-Volatility = Annotated[Number, Field(ge=0, le=MAX_VOLATILITY), as_decimal]
-Variance = Annotated[Number, Field(ge=0, le=MAX_VOLATILITY**2)]
+Price = Annotated[Number, Field(ge=1e-12, le=MAX_AMOUNT), _CURRENCY]
+Money = Annotated[Number, Field(ge=0, le=MAX_AMOUNT), _CURRENCY]
+Correlation = Annotated[Number, Field(ge=-1, le=1), _unit("from -1 to 1")]
+Rate = Annotated[Number, Field(ge=-1, le=1), _A_YEAR, as_decimal]
+Volatility = Annotated[Number, Field(ge=0, le=MAX_VOLATILITY), _A_YEAR, as_decimal]
+Variance = Annotated[Number, Field(ge=0, le=MAX_VOLATILITY**2), _unit("variance a year")]
 Reversion = Annotated[Number, Field(ge=0, le=100)]
 Date = Annotated[date, BeforeValidator(_iso_date)]
 _WRITTEN = PlainSerializer(_written, when_used="json")

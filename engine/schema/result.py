@@ -77,6 +77,16 @@ class Solution(Report):
     )
 
 
+class Smile(Report):
+    """The quotes of one expiry that were fitted, and the model's volatility for each."""
+
+    asset: str | None = Field(description="With several assets, its `name` or pointer.")
+    time: float = Field(description="The expiry, in years.")
+    strikes: list[float] = Field(description="In increasing order.")
+    quoted: list[float] = Field(description="The quoted volatility at each strike.")
+    fitted: list[float] = Field(description="The model's implied volatility there.")
+
+
 class CalibrationReport(Report):
     """How well the model fits its quotes. Errors are in volatility: 0.01 is one point."""
 
@@ -87,6 +97,7 @@ class CalibrationReport(Report):
     parameters: dict[str, JsonValue] = Field(
         description="What was found. With several assets, by each one's `name` or pointer."
     )
+    smiles: list[Smile] = Field(default_factory=list, description="For quotes of an asset.")
 
 
 class Notice(Report):

@@ -1,11 +1,13 @@
 """Which field a column may fill, by its header and by its own cells."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property, lru_cache
 
 from service.books import fields, vocabulary
+from service.books.book import Reading
 from service.books.cells import can_be, is_blank
 from service.books.dates import read_date
 from service.books.fields import (
@@ -87,6 +89,14 @@ class Column:
         self.unit = self.header.unit if path and path not in WORDED else ""
         self.path = DAYS if path and needs_days(path, self.unit) else path
         self.rank, self.sure = rank, sure
+
+    def reading(self) -> Reading:
+        column = fields.name_of(self.path) if self.path else None
+        return Reading(header=self.name, column=column, unit=self.unit or None)
+
+
+Witness = Callable[[Sequence[Column]], object]
+"""Is given a file's columns before they are read, and so has them even if the book is refused."""
 
 
 def without_unit_word(text: str, path: Path) -> str:

@@ -16,6 +16,14 @@ _EXAMPLES = {
 """What a vanilla under Black-Scholes cannot do without."""
 
 
+class Lacking(BookError):
+    """`names` are the columns that the book needs."""
+
+    def __init__(self, fault: Fault, names: list[str]) -> None:
+        super().__init__(fault)
+        self.names = names
+
+
 def check_lacking(
     columns: list[Column], layout: Layout, given: set[Path], kinds: list[Kinds], row: int
 ) -> None:
@@ -37,7 +45,8 @@ def check_lacking(
             f"{settings} (on the command line, --set), or say which header has it with "
             f"{advice('map', 'HEADER=COLUMN')}. The header has {listed(found)}."
         )
-        raise BookError(Fault(pointer="", row=row, parameter="set", detail=detail))
+        fault = Fault(pointer="", row=row, parameter="set", detail=detail)
+        raise Lacking(fault, [name_of(path) for path in lacking])
 
 
 def check_barriers(layout: Layout, rows: list[Values], kinds: list[Kinds], row: int) -> None:

@@ -10,6 +10,7 @@ from engine.schema.limits import Limits
 from engine.schema.request import Request
 from service.books import implied, rates
 from service.books.book import Book, BookError, Fault, Notice, Row, bad_option, describe
+from service.books.columns import Witness
 from service.books.deals import Deal, Dealer, market_price
 from service.books.fields import Path
 from service.books.listing import Listing
@@ -22,11 +23,15 @@ from service.books.stated import read_set
 
 
 def read_file(
-    content: bytes, options: Options, limits: Limits, markets: object = None
+    content: bytes,
+    options: Options,
+    limits: Limits,
+    markets: object = None,
+    witness: Witness = lambda _: None,
 ) -> tuple[Book, list[Request]]:
     """A book in CSV or a workbook, and the requests of its good rows. Raises `BookError`."""
     named = Markets(markets)
-    sheet = Sheet(content, options, _stated(options), named)
+    sheet = Sheet(content, options, _stated(options), named, witness)
     reader = _Reader(sheet, Dealer(named, sheet.defaults, from_file=True), limits)
     sheet.check_complete(reader.book)
     return reader.book, reader.requests

@@ -11,7 +11,6 @@ from service.books.book import (
     BookError,
     Fault,
     Notice,
-    Reading,
     Row,
     TooManyRows,
     bad_option,
@@ -19,7 +18,7 @@ from service.books.book import (
     quoted,
 )
 from service.books.cells import Cell, CellReader, settled
-from service.books.columns import Column
+from service.books.columns import Column, Witness
 from service.books.conventions import Place
 from service.books.delimited import read_delimited
 from service.books.encodings import decode
@@ -43,7 +42,9 @@ _ORDERS = {"dmy": "day first", "mdy": "month first"}
 class Sheet:
     """A book in CSV or a workbook. Raises `BookError` for what puts every row in doubt."""
 
-    def __init__(self, content: bytes, options: Options, stated: Values, markets: Markets) -> None:
+    def __init__(
+        self, content: bytes, options: Options, stated: Values, markets: Markets, witness: Witness
+    ) -> None:
         known, self._markets, self.defaults = frozenset(read_map(options)), markets, dict(stated)
         delimiter, origin = None, None
         if is_workbook(content):
@@ -64,6 +65,7 @@ class Sheet:
             raise TooManyRows
         self._table, self._delimiter = table, delimiter or ","
         self._columns = [Column(header, table.cells(i)) for i, header in enumerate(headers)]
+        witness(self._columns)
 
         above = stated_above(table.titles, table.footnotes)
         texts = {path: text for path, (_, text) in above.items()}
@@ -107,12 +109,7 @@ class Sheet:
             delimiter=self._delimiter,
             decimal=self._cells.decimal.way or "point",
             warnings=warnings,
-            readings=[
-                Reading(
-                    header=c.name, column=name_of(c.path) if c.path else None, unit=c.unit or None
-                )
-                for c in columns
-            ],
+            readings=[column.reading() for column in columns],
         )
 
     def trades(self) -> Iterator[tuple[Row, object]]:

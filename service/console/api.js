@@ -88,6 +88,7 @@ export function follow(job, onChange = () => {}, onTrouble = undefined) {
 /** Work that can be cancelled at any moment, even before the server has said what its id is. */
 export class Work {
   cancelled = false;
+  abandoned = false;
   #path = null;
 
   async track(path) {
@@ -98,5 +99,11 @@ export class Work {
   async cancel() {
     this.cancelled = true;
     if (this.#path) await call(this.#path, { method: "DELETE" });
+  }
+
+  /** Cancels work of which nobody wants to hear any more. */
+  abandon() {
+    this.abandoned = true;
+    this.cancel().catch(() => {});
   }
 }

@@ -1,48 +1,59 @@
-// The page for a book.
+// The page for a book: sending it, following it, and taking its results away.
 
 import { Work, call, insist, json } from "./api.js";
-import { byId, element, enable, numberCell, showNotices, showProgress } from "./dom.js";
-import { bracket, count } from "./format.js";
+import { byId, element, enable, showNotices, showProgress } from "./dom.js";
+import { count } from "./format.js";
+import { splitCells } from "./paste.js";
+import { showRows, showTotals } from "./positions.js";
+import { Reading, inConsoleWords } from "./reading.js";
+import { Schemas } from "./schema.js";
 
 const PAGE = 100;
-const OPTIONS = ["date_order", "decimal", "encoding"];
 const REMEMBERED = "snell.batch";
 const XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
 
-let shown = null; // {id, name, offset, work}
+let reading = null;
+let shown = null; // {id, name, offset, work, asked, cells}
 
 export function startBookPage(openapi) {
   const { example } = openapi.paths["/v1/batches"].post.requestBody.content["text/csv"];
   byId("template").href = URL.createObjectURL(new Blob([example], { type: "text/csv" }));
+  reading = new Reading(new Schemas(openapi), markStale);
   byId("upload").addEventListener("submit", guarded(upload));
   byId("book-cancel").addEventListener("click", guarded(() => shown.work.cancel()));
   byId("book-download").addEventListener("click", guarded(download));
-  byId("book-previous").addEventListener("click", guarded(() => turn(-PAGE)));
-  byId("book-next").addEventListener("click", guarded(() => turn(PAGE)));
+  byId("book-previous").addEventListener("click", guarded(() => turnTo(shown.offset - PAGE)));
+  byId("book-next").addEventListener("click", guarded(() => turnTo(shown.offset + PAGE)));
+  byId("book-failed").addEventListener("click", guarded(turnToFailure));
 
   // A book may take long, and reloading the page must not lose it.
   const last = JSON.parse(sessionStorage.getItem(REMEMBERED));
-  if (last) guarded(() => busy({ ...last, offset: 0, work: new Work() }, watch))();
+  if (last) guarded(() => busy(last, watch))();
+}
+
+/** Results are marked once the form no longer says what they were priced from. */
+function markStale() {
+  const stale = shown !== null && shown.asked !== reading.signature();
+  byId("book-answers").classList.toggle("stale", stale);
+  byId("book-stale").hidden = !stale;
 }
 
 function guarded(action) {
   return async (event) => {
     event?.preventDefault();
     byId("book-error").textContent = "";
-    for (const id of [...OPTIONS, "book-file"]) byId(id).ariaInvalid = null;
     try {
       await action();
     } catch (error) {
-      byId("book-error").textContent = error.message;
-      const option = error.errors?.find(({ parameter }) => OPTIONS.includes(parameter));
-      if (option) Object.assign(byId(option.parameter), { ariaInvalid: "true" }).focus();
+      byId("book-error").textContent = reading.pointTo(error) ?? inConsoleWords(error.message);
     }
   };
 }
 
-async function busy(book, action) {
-  shown = book;
-  byId("book-table").hidden = byId("book-download").disabled = true;
+async function busy(named, action) {
+  const book = (shown = { ...named, offset: 0, work: new Work(), asked: reading.signature() });
+  markStale();
+  byId("book-table").hidden = byId("book-totals").hidden = byId("book-download").disabled = true;
   showNotices(byId("book-warnings"), []);
   showProgress(byId("book-progress"), 0);
   enable(byId("book-cancel"), true);
@@ -52,6 +63,7 @@ async function busy(book, action) {
   } catch (error) {
     byId("book-status").textContent = `${book.name}: there are no results to show.`;
     if (error.status === 404) sessionStorage.removeItem(REMEMBERED);
+    if (!book.id) shown = null;
     throw error;
   } finally {
     showProgress(byId("book-progress"), null);
@@ -61,22 +73,12 @@ async function busy(book, action) {
 }
 
 async function upload() {
-  const [file] = byId("book-file").files;
-  if (!file) {
-    Object.assign(byId("book-file"), { ariaInvalid: "true" }).focus();
-    throw new Error("Choose a file first.");
-  }
-  const body = await file.arrayBuffer().catch(() => {
-    byId("book-file").value = "";
-    throw new Error("The file has changed since it was chosen. Choose it again.");
-  });
-  const stated = OPTIONS.map((id) => [id, byId(id).value.trim()]).filter(([, value]) => value);
-  const query = new URLSearchParams([...stated, ["limit", 0]]);
-  const headers = { "Content-Type": /\.json$/i.test(file.name) ? "application/json" : tableType(file.name) };
-  await busy({ name: file.name, offset: 0, work: new Work() }, async (book) => {
-    byId("book-status").textContent = `Sending ${file.name}…`;
-    book.id = (await json(`v1/batches?${query}`, { method: "POST", headers, body })).id;
-    sessionStorage.setItem(REMEMBERED, JSON.stringify({ id: book.id, name: book.name }));
+  const { name, query, options } = await reading.upload();
+  await busy({ name }, async (book) => {
+    byId("book-status").textContent = `Sending ${name}…`;
+    book.id = (await json(`v1/batches?limit=0&${query}`, options)).id;
+    sessionStorage.setItem(REMEMBERED, JSON.stringify({ id: book.id, name }));
+    byId("book-answers").scrollIntoView({ block: "start" });
     await watch(book);
   });
 }
@@ -87,27 +89,50 @@ async function watch(book) {
   for (let wait = 0; !(await insist(() => refresh(book, wait), reconnecting)); ) wait = 1;
 }
 
-function turn(rows) {
-  shown.offset = Math.max(shown.offset + rows, 0);
+function turnTo(offset) {
+  shown.offset = Math.max(offset, 0);
   return refresh(shown, 0);
+}
+
+/** The header and rows of the results as a table. Only that has the book's own cells. */
+async function table(book, query = "") {
+  const response = await call(`v1/batches/${book.id}?${query}`, { headers: { Accept: "text/csv" } });
+  const asTyped = (cell) => cell.replace(/^'(?=\s*[-=+@])/, ""); // It guards against formulas.
+  return splitCells(await response.text(), ",").map((row) => row.map(asTyped));
+}
+
+/** The next page that has a failed row, or else the first. */
+async function turnToFailure() {
+  const [header, ...rows] = await table(shown);
+  const status = header.lastIndexOf("status");
+  const failed = rows.flatMap((row, index) => (row[status] === "failed" ? [index] : []));
+  const next = failed.find((index) => index >= shown.offset + PAGE) ?? failed[0];
+  await turnTo(next - (next % PAGE));
+  byId("book-rows").querySelector(".error")?.scrollIntoView({ block: "center" });
 }
 
 /** Whether the batch has ended, and is shown as it ended. */
 async function refresh(book, wait) {
   const { offset } = book;
-  const batch = await json(`v1/batches/${book.id}?wait=${wait}&offset=${offset}&limit=${PAGE}`);
+  const page = `offset=${offset}&limit=${PAGE}`;
+  const cells = book.cells?.offset === offset ? book.cells : { offset, rows: (await table(book, page)).slice(1) };
+  const batch = await json(`v1/batches/${book.id}?wait=${wait}&${page}`);
   if (book !== shown || book.offset !== offset) return false;
+  book.cells = cells;
   const { counts, jobs } = batch;
   const total = Object.values(counts).reduce((sum, each) => sum + each);
   const others = ["failed", "cancelled"].filter((name) => counts[name]).map((name) => `, ${count(counts[name])} ${name}`);
   const tally = `${count(counts.succeeded)} of ${count(total)} priced${others.join("")}`;
   byId("book-status").textContent = `${book.name}: ${tally}${batch.finished_at ? "." : "…"}`;
   showProgress(byId("book-progress"), batch.finished_at ? null : 1 - (counts.queued + counts.running) / total);
-  showNotices(byId("book-warnings"), batch.warnings);
+  const warnings = [...batch.warnings, ...(batch.totals?.warnings ?? [])];
+  showNotices(byId("book-warnings"), warnings.map(({ detail }) => ({ detail: inConsoleWords(detail) })));
+  showTotals(batch.totals);
+  showRows(batch, cells.rows);
 
   byId("book-table").hidden = byId("book-download").disabled = false;
-  byId("book-rows").replaceChildren(...jobs.map(row));
   byId("book-pages").hidden = total <= PAGE;
+  byId("book-failed").hidden = !counts.failed;
   byId("book-range").textContent = `${count(offset + 1)} to ${count(offset + jobs.length)} of ${count(total)}`;
   const [previous, next] = [byId("book-previous"), byId("book-next")];
   previous.disabled = next.disabled = false;
@@ -116,27 +141,11 @@ async function refresh(book, wait) {
   return batch.finished_at !== null;
 }
 
-function row({ row: number, label, status, result, error, warnings }) {
-  const notes = error?.detail ?? [...(result?.warnings ?? []), ...warnings].map(({ detail }) => detail).join(" ");
-  return element(
-    "tr",
-    {},
-    numberCell(String(number)),
-    element("td", {}, label ?? ""),
-    element("td", {}, status),
-    ...(result ? bracket(result) : ["", "", ""]).map(numberCell),
-    element("td", { className: "notes" }, element("p", { className: error ? "error" : "quiet" }, notes)),
-  );
-}
-
-function tableType(name) {
-  return /\.xlsx$/i.test(name) ? XLSX : "text/csv";
-}
-
 async function download() {
   const { id, name } = shown;
-  const response = await call(`v1/batches/${id}?dialect=input`, { headers: { Accept: tableType(name) } });
+  const [type, ending] = /\.xlsx$/i.test(name) ? [XLSX, "xlsx"] : ["text/csv", "csv"];
+  const response = await call(`v1/batches/${id}?dialect=input`, { headers: { Accept: type } });
   const href = URL.createObjectURL(await response.blob());
-  element("a", { href, download: `${name.replace(/\.\w+$/, "")}-priced.${tableType(name) === XLSX ? "xlsx" : "csv"}` }).click();
+  element("a", { href, download: `${name.replace(/\.\w+$/, "")}-priced.${ending}` }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

@@ -14,7 +14,7 @@ const METHODS = {
 };
 
 /** Throws the server's `Problem` if it refuses the trade itself. */
-export async function compare({ greeks, risk, method, ...trade }, work) {
+export async function compare({ greeks, risk, solve, method, ...trade }, work) {
   const accuracy = trade.accuracy?.paths ? trade.accuracy : { max_seconds: SECONDS, ...trade.accuracy };
   const methods = { ...METHODS, ...(method && { "As in the form": method }) };
   const rows = byId("comparison-rows");
@@ -39,10 +39,11 @@ export async function compare({ greeks, risk, method, ...trade }, work) {
       const notes = element("td", { className: "notes" }, element("p", { className: "quiet" }, ...note));
       rows.append(element("tr", {}, element("th", { scope: "row" }, name), ...figures.map(numberCell), notes));
     }
-    status.textContent = work.cancelled ? "Cancelled." : "Done.";
+    const unsolved = solve ? " These are prices at the first guess: nothing was solved for." : "";
+    status.textContent = (work.cancelled ? "Cancelled." : "Done.") + unsolved;
   } catch (error) {
     status.textContent = "Stopped.";
-    byId("comparison").hidden = !rows.children.length;
+    byId("comparison").hidden ||= !rows.children.length;
     throw error;
   }
 }
@@ -60,5 +61,6 @@ async function run(request, work) {
   const { result, error } = await follow(job);
   if (!result) return { note: [error?.detail ?? "Cancelled."] };
   const warning = ({ code, detail }) => element("abbr", { title: detail }, words(code));
-  return { result, note: result.warnings.flatMap((each) => [warning(each), " "]) };
+  const mesh = result.method.mesh ? ["finite differences "] : [];
+  return { result, note: [...mesh, ...result.warnings.flatMap((each) => [warning(each), " "])] };
 }

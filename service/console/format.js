@@ -15,15 +15,25 @@ export function bracket({ price, interval: [low, high] }) {
   return [price, ...ends].map((number) => number.toFixed(places));
 }
 
-/** A value and its standard error; one line for each asset. */
+/** A value and its standard error, as two texts. */
+export function withError(value, error) {
+  const places = decimals(value, error);
+  return [value.toFixed(places).replace(/^-(?=[0.]+$)/, ""), error ? error.toFixed(places) : ""];
+}
+
+/** The same as one text; one line for each asset. */
 export function estimate({ value, std_error }) {
   const errors = [std_error].flat();
-  const line = (each, index) => {
-    const places = decimals(each, errors[index]);
-    return each.toFixed(places) + (errors[index] ? ` ± ${errors[index].toFixed(places)}` : "");
-  };
+  const line = (each, index) => withError(each, errors[index]).filter(Boolean).join(" ± ");
   return [value].flat().map(line).join("\n");
 }
+
+export const intervalName = (confidence) =>
+  confidence ? `${significant(100 * confidence, 6)}% interval` : "Interval";
+
+export const percent = (number, digits = 3) => `${significant(100 * number, digits)}%`;
+
+export const several = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 
 export const significant = (number, digits = 2) =>
   number.toLocaleString(LOCALE, { maximumSignificantDigits: digits });

@@ -1,18 +1,19 @@
-// The three plots, drawn by uPlot.
+// The plots, drawn by uPlot.
 
 /* global uPlot */
 import { byId } from "./dom.js";
-import { significant } from "./format.js";
+import { percent, several, significant } from "./format.js";
+import { payoff } from "./note.js";
 
 const HEIGHT = 215;
 const LETTER = 7.5; // Pixels, to leave an axis room for its longest number.
 const dark = matchMedia("(prefers-color-scheme: dark)");
 const palette = () =>
   dark.matches
-    ? { accent: "#5cc7b5", band: "#5cc7b540", text: "#a0adb0", grid: "#333d41" }
-    : { accent: "#17695d", band: "#17695d2b", text: "#586569", grid: "#e8ebe9" };
+    ? { accent: "#5cc7b5", other: "#f0a868", band: "#5cc7b540", text: "#a0adb0", grid: "#333d41" }
+    : { accent: "#17695d", other: "#b4530f", band: "#17695d2b", text: "#586569", grid: "#e8ebe9" };
 const digits = (number) => (number === null ? "–" : significant(number, 8));
-const percent = (number) => (number === null ? "–" : `${significant(100 * number, 3)}%`);
+const share = (number) => (number === null ? "–" : percent(number, 4));
 
 class Plot {
   #chart = null;
@@ -40,7 +41,7 @@ class Plot {
     this.#last = [data, describe, summary];
     this.figure.hidden = false;
     const colours = palette();
-    const { x, series, format = digits, floor, bands, hooks = {} } = describe(colours);
+    const { x, series, format = digits, across = digits, fromZero = true, floor, bands, hooks = {} } = describe(colours);
     const line = { stroke: colours.grid, width: 1 };
     const axis = { stroke: colours.text, grid: line, ticks: line, labelFont: "12px system-ui" };
     const room = (_, labels) => 22 + LETTER * Math.max(1, ...(labels ?? []).map((each) => each.length));
@@ -50,15 +51,15 @@ class Plot {
       hooks,
       cursor: { drag: { x: false, y: false }, y: false },
       scales: {
-        x: { time: false, range: (_, __, most) => [0, 1.03 * most || 1] },
+        x: { time: false, range: (_, least, most) => (fromZero ? [0, 1.04 * most || 1] : span(least, most)) },
         y: { range: (_, least, most) => span(floor ?? least, most, floor) },
       },
       axes: [
-        { ...axis, label: x, labelSize: 16, size: 30, values: (_, ticks) => ticks.map(digits) },
+        { ...axis, label: x, labelSize: 16, size: 30, values: (_, ticks) => ticks.map(across) },
         { ...axis, size: room, values: (_, ticks) => ticks.map(format) },
       ],
       series: [
-        { label: x, value: (_, value) => (value === null ? "–" : significant(value, 3)) },
+        { label: x, value: (_, value) => (value === null ? "–" : across(Number(value.toPrecision(5)))) },
         ...series.map((each) => ({ stroke: colours.accent, value: (_, value) => format(value), ...each })),
       ],
     };
@@ -73,14 +74,16 @@ function span(least, most, floor) {
   return [floor ?? least - margin, most + margin];
 }
 
-const plots = Object.fromEntries(["convergence", "probability", "boundary"].map((id) => [id, new Plot(id)]));
+const NAMES = ["convergence", "probability", "boundary", "payoff", "smile"];
+const plots = Object.fromEntries(NAMES.map((id) => [id, new Plot(id)]));
 
 export function clearPlots() {
   for (const plot of Object.values(plots)) plot.clear();
 }
 
-/** Each of `estimates` is `{seconds, price, interval}`. */
+/** Each of `estimates` is `{seconds, price, interval}`. One alone shows no convergence. */
 export function plotConvergence(estimates) {
+  if (estimates.length < 2) return;
   const column = (read) => estimates.map(read);
   const data = [
     column((each) => each.seconds),
@@ -103,7 +106,7 @@ export function plotConvergence(estimates) {
   plots.convergence.draw(data, describe, summary);
 }
 
-/** A bar for each interval: a quick job has one estimate, and so no band. */
+/** A bar for each interval. */
 function drawIntervals(chart, colour) {
   const [seconds, highs, , lows] = chart.data;
   chart.ctx.save();
@@ -116,21 +119,71 @@ function drawIntervals(chart, colour) {
   chart.ctx.restore();
 }
 
-export function plotExercise({ times, probability, boundary }) {
+export function plotExercise({ times, probability, boundary }, caption) {
   if (!times.length) return;
+  plots.probability.figure.firstElementChild.textContent = caption;
   const paths = uPlot.paths.bars({ size: [0.7, 28] });
   const bars = ({ accent }) => ({
     x: "Years",
-    series: [{ label: "Probability", fill: accent, width: 0, paths, points: { show: false } }],
-    format: percent,
+    series: [{ label: "Chance", fill: accent, width: 0, paths, points: { show: false } }],
+    format: share,
     floor: 0,
   });
   const total = percent(probability.reduce((sum, each) => sum + each));
-  plots.probability.draw([times, probability], bars, `${total} in all, over ${times.length} dates.`);
+  plots.probability.draw([times, probability], bars, `${total} in all, over ${several(times.length, "date")}.`);
 
   const levels = boundary?.filter((level) => level !== null) ?? [];
   if (!levels.length) return;
   const curve = () => ({ x: "Years", series: [{ label: "Exercise begins at", width: 2 }] });
   const ends = [levels[0], levels.at(-1)].map((level) => significant(level, 4));
   plots.boundary.draw([times, boundary], curve, `It runs from ${ends.join(" to ")}.`);
+}
+
+export function plotPayoff(note) {
+  const { performances, lines } = payoff(note);
+  const describe = ({ accent, other }) => ({
+    x: "Final performance",
+    series: lines.map(({ label }, index) => ({
+      label,
+      width: 2,
+      pxAlign: false,
+      points: { show: false },
+      ...(index ? { stroke: other, dash: [6, 4] } : { stroke: accent }),
+    })),
+    format: (amount) => (amount === null ? "–" : significant(amount, 6)),
+    across: share,
+    floor: 0,
+  });
+  const ends = ({ label, amounts }) => {
+    const places = [amounts.findIndex((each) => each !== null), amounts.length - 1];
+    const point = (index) => `${significant(amounts[index], 6)} at ${share(performances[index])}`;
+    return `${label}: from ${places.map(point).join(" to ")}.`;
+  };
+  plots.payoff.draw([performances, ...lines.map(({ amounts }) => amounts)], describe, lines.map(ends).join(" "));
+}
+
+/** One expiry at a time, beginning with that nearest to the trade's maturity. */
+export function plotSmiles(smiles, maturity) {
+  if (!smiles.length) return;
+  const chooser = byId("smile-expiry");
+  const name = ({ asset, time }) => `${asset ? `${asset}, ` : ""}${significant(time, 4)} ${time === 1 ? "year" : "years"}`;
+  chooser.replaceChildren(...smiles.map((smile) => new Option(name(smile))));
+  const distances = smiles.map(({ time }) => Math.abs(time - maturity));
+  chooser.selectedIndex = distances.indexOf(Math.min(...distances));
+  chooser.onchange = () => {
+    const { strikes, quoted, fitted } = smiles[chooser.selectedIndex];
+    const describe = ({ other }) => ({
+      x: "Strike",
+      series: [
+        { label: "Fitted", width: 2, paths: uPlot.paths.spline(), points: { show: strikes.length === 1, size: 12 } },
+        { label: "Quoted", stroke: other, paths: () => null, points: { show: true, size: 7, fill: other } },
+      ],
+      format: share,
+      fromZero: false,
+    });
+    const worst = Math.max(...fitted.map((each, index) => Math.abs(each - quoted[index])));
+    const summary = `${several(strikes.length, "quote")}. The furthest is ${significant(100 * worst)} points from the fit.`;
+    plots.smile.draw([strikes, fitted, quoted], describe, summary);
+  };
+  chooser.onchange();
 }

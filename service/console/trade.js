@@ -5,103 +5,126 @@ import { compare } from "./compare.js";
 import { byId, enable } from "./dom.js";
 import { RequestForm } from "./form.js";
 import { JobView } from "./result.js";
-import { Schemas } from "./schema.js";
+import { Schemas, canonical, isObject } from "./schema.js";
 
 export function startTradePage(openapi) {
   const form = new RequestForm(new Schemas(openapi), byId("fields"));
   const { examples } = openapi.paths["/v1/jobs"].post.requestBody.content["application/json"];
   // JSON that was typed in is sent as it is, with any field for which the form has no place.
-  let typed = null;
+  let request = null; // Null while that JSON cannot be read.
+  let answered = null; // The request that the answers on the page are of.
   let running = Promise.resolve();
   let work = null;
-  let answered = null;
 
-  const request = () => typed ?? form.read();
-  const showJson = () => {
-    typed = null;
-    byId("json-text").value = JSON.stringify(form.read(), null, 2);
-    byId("json-error").textContent = "";
+  /** Every change of the request comes through here, so no answer outlives it unmarked. */
+  function take(changed) {
+    request = changed;
+    const text = canonical(request);
+    const stale = answered !== null && answered !== text;
+    byId("answers").classList.toggle("stale", stale);
+    byId("stale").hidden = !stale;
     byId("command").hidden = true;
-  };
-  const showExample = () => {
-    const { value, description } = examples[byId("example").value];
-    form.fill(value);
-    showJson();
-    byId("example-note").textContent = description ?? "";
+    // An example's true price holds only for the example.
+    const [name = "", example] = Object.entries(examples).find(([, { value }]) => canonical(value) === text) ?? [];
+    byId("example").value = name;
+    byId("example-note").textContent = example?.description ?? "";
+  }
+
+  function takeForm() {
+    take(form.refresh());
+    byId("json-text").value = JSON.stringify(request, null, 2);
+    byId("json-error").textContent = "";
+  }
+
+  function takeJson(text) {
+    let parsed = null;
+    try {
+      parsed = JSON.parse(text);
+      if (!isObject(parsed)) throw new Error("A request is a JSON object.");
+      form.fill(parsed);
+      byId("json-error").textContent = "";
+    } catch (error) {
+      byId("json-error").textContent = error.message;
+      parsed = null;
+    }
+    take(parsed);
+  }
+
+  function clearAnswers() {
+    new JobView().say("Press Price for this trade's result.");
+    byId("comparison").hidden = true;
+    answered = null;
+  }
+
+  function showExample(name) {
+    work?.abandon();
+    clearAnswers();
+    form.fill(examples[name].value);
+    takeForm();
     byId("request-error").textContent = "";
-  };
-  const report = (error) => {
+  }
+
+  function report(error) {
     const homeless = error.errors?.length ? form.showErrors(error.errors) : [{ detail: error.message }];
     const lines = homeless.map(({ pointer, detail }) => (pointer ? `${pointer}: ${detail}` : detail));
     byId("request-error").textContent = lines.join(" ") || "Correct the marked fields.";
-  };
+  }
 
-  /** One thing runs at a time; a new one cancels the last. */
+  /** One thing runs at a time; a new one takes the place of the last. */
   function start(action) {
-    if (byId("json-error").textContent) {
+    if (request === null) {
       byId("json").open = true;
       return byId("json-text").focus();
     }
-    work?.cancel().catch(() => {});
+    if (!form.check()) return;
+    work?.abandon();
     const own = (work = new Work());
-    const sent = request();
+    const sent = request;
     running = running.then(async () => {
       if (own.cancelled) return;
-      // A result and a comparison stand side by side only if they are of one trade.
-      const trade = JSON.stringify([sent.model, sent.product, sent.valuation_date, sent.day_count]);
-      if (trade !== answered) {
-        new JobView().say("Press Price for this trade's result.");
-        byId("comparison").hidden = true;
-      }
-      answered = trade;
+      // A result and a comparison stand side by side only if they are of one request.
+      if (canonical(sent) !== answered) clearAnswers();
+      answered = canonical(sent);
+      take(request);
       form.showErrors([]);
       byId("request-error").textContent = "";
       enable(byId("cancel"), true);
-      await action(sent, own).catch(report);
+      await action(sent, own).catch((error) => own.abandoned || report(error));
       enable(byId("cancel"), false, byId("price"));
       if (work === own) work = null;
     });
   }
 
-  byId("example").append(...Object.entries(examples).map(([name, each]) => new Option(each.summary, name)));
-  byId("example").addEventListener("change", showExample);
-  for (const event of ["input", "change"]) {
-    byId("fields").addEventListener(event, ({ target }) => {
-      showJson();
-      // The example's true price no longer applies once the trade is another.
-      if (/^\/(model|product)\//.test(target.name)) byId("example-note").textContent = "";
-    });
-  }
-  byId("json-text").addEventListener("input", ({ target }) => {
-    try {
-      const parsed = JSON.parse(target.value);
-      if (parsed?.constructor !== Object) throw new Error("A request is a JSON object.");
-      form.fill(parsed);
-      typed = parsed;
-      byId("json-error").textContent = byId("example-note").textContent = "";
-    } catch (error) {
-      byId("json-error").textContent = error.message;
-    }
-  });
+  const options = Object.entries(examples).map(([name, each]) => new Option(each.summary, name));
+  byId("example").append(...options);
+  byId("example").addEventListener("change", ({ target }) => showExample(target.value));
+  for (const event of ["input", "change"]) byId("fields").addEventListener(event, takeForm);
+  byId("json-text").addEventListener("input", ({ target }) => takeJson(target.value));
   byId("request").addEventListener("submit", (event) => {
+    event.preventDefault();
+    start(price);
+  });
+  // Enter alone moves down a table, or begins a line of a script.
+  byId("request").addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
     event.preventDefault();
     start(price);
   });
   byId("compare").addEventListener("click", () => start(compare));
   byId("cancel").addEventListener("click", () => work?.cancel().catch(report));
-  byId("curl").addEventListener("click", () => copyAsCurl(request()));
-  showExample();
+  byId("curl").addEventListener("click", () => request && copyAsCurl(request));
+  showExample(options[0].value);
 }
 
 async function price(request, work) {
   const view = new JobView();
   try {
     const job = await submit(request);
-    byId("result").scrollIntoView({ block: "nearest" });
+    if (!work.abandoned) byId("result").scrollIntoView({ block: "nearest" });
     await work.track(`v1/jobs/${job.id}`);
     view.show(await follow(job, (latest) => view.show(latest), () => view.say("Reconnecting…")));
   } catch (error) {
-    view.say("There is no result.");
+    view.fail("There is no result.");
     throw error;
   }
 }

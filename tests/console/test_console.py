@@ -10,46 +10,21 @@ from playwright.sync_api import expect
 
 from service.examples import BERMUDAN_PUT, EXAMPLES
 from tests.books.sheets import PUT, QUICK, sheet
+from tests.console.browsing import (
+    MARKUP,
+    field,
+    figures,
+    fits_a_phone,
+    form_request,
+    newest_job,
+    painted,
+    press,
+    price,
+    type_request,
+    upload,
+)
 from tests.deployment import environment
 from tests.trades import endless, tiny
-
-MARKUP = "<img src=x onerror=alert(1)> it's $HOME"
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def type_request(page, request):
-    page.locator("#json").evaluate("details => details.open = true")
-    page.locator("#json-text").fill(json.dumps(request))
-
-
-def form_request(page):
-    """What the form's own fields make."""
-    page.locator("#fields").dispatch_event("change")
-    return json.loads(page.locator("#json-text").input_value())
-
-
-def newest_job(server):
-    return server.client.get("/v1/jobs?limit=1").json()["jobs"][0]
-
-
-def upload(page, text):
-    page.get_by_role("link", name="Book", exact=True).click()
-    file = {"name": "desk.csv", "mimeType": "text/csv", "buffer": text.encode("utf-16")}
-    page.get_by_label("Book, as CSV").set_input_files(file)
-    press(page, "Price the book")
-
-
-def painted(page, plot):
-    """Pixels in the colour of a plot's data, which its axes and grid do not have."""
-    return page.locator(f"#{plot} canvas").evaluate(
-        """canvas => {
-            const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-            return data.filter((red, at) => at % 4 == 0 && data[at + 1] - red > 60).length;
-        }"""
-    )
 
 
 def test_a_price_by_keyboard_alone_with_its_bracket_greeks_method_and_plots(page, server):
@@ -74,16 +49,64 @@ def test_a_price_by_keyboard_alone_with_its_bracket_greeks_method_and_plots(page
     assert float(page.locator("#value").inner_text()) == pytest.approx(result["price"], abs=1e-4)
     low, high = map(float, re.findall(r"\d\.\d+", page.locator("#interval").inner_text()))
     assert low <= result["interval"][0] < result["interval"][1] <= high < low + 0.02
-    shown = dict(zip(*(page.locator(tag).all_inner_texts() for tag in ("dt", "dd")), strict=True))
-    estimates = {"Lower bound": result["lower"], "Upper bound": result["upper"]}
-    for name, estimate in (estimates | {"Delta": result["greeks"]["delta"]}).items():
-        assert float(shown[name].split()[0]) == pytest.approx(estimate["value"], abs=1e-3)
-    expect(page.locator("#method")).to_contain_text(f"policy: {result['method']['policy']}")
-    assert all(painted(page, plot) > 50 for plot in ("convergence", "probability", "boundary"))
+    name, delta, _, unit = page.locator("#greek-rows tr").inner_text().split("\t")
+    assert (name, unit) == ("Delta", "per unit of spot")
+    assert float(delta) == pytest.approx(result["greeks"]["delta"]["value"], abs=1e-3)
 
-    page.set_viewport_size({"width": 320, "height": 640})
-    expect(page.locator("#convergence canvas")).to_have_css("width", re.compile(r"^2\d\dpx"))
-    assert page.evaluate("document.documentElement.scrollWidth") == 320
+    expect(page.locator("#method")).to_be_hidden()
+    tab_to("#how summary")
+    page.keyboard.press("Enter")
+    shown = figures(page, "#method-figures")
+    for name in ("lower", "upper"):
+        assert float(shown[f"{name.title()} bound"].split()[0]) == pytest.approx(
+            result[name]["value"], abs=1e-3
+        )
+    expect(page.locator("#method")).to_contain_text(f"policy: {result['method']['policy']}")
+    assert all(painted(page, plot) > 50 for plot in ("probability", "boundary"))
+
+    assert fits_a_phone(page)
+    expect(page.locator("#boundary canvas")).to_have_css("width", re.compile(r"^2\d\dpx"))
+
+
+def test_no_answer_stands_unmarked_beside_another_trade(page):
+    banner, value = page.locator("#stale"), page.locator("#value")
+    price(page)
+    expect(banner).to_be_hidden()
+    field(page, "/product/strike").fill("41")
+    expect(banner).to_be_visible()
+    expect(value).to_have_css("text-decoration-line", "line-through")
+    expect(page.locator("#example-note")).to_be_hidden()
+    field(page, "/product/strike").fill("40")
+    expect(banner).to_be_hidden()
+    for edited in (BERMUDAN_PUT | {"seed": 1}, "no request"):
+        type_request(page, edited)
+        expect(banner).to_be_visible()
+
+    type_request(page, endless())
+    press(page, "Price")
+    expect(banner).to_be_hidden()
+    expect(value).to_be_visible()
+    field(page, "/model/spot").fill("37")
+    expect(banner).to_be_visible()
+    page.get_by_label("Example").select_option("european_call")
+    expect(page.locator("#cancel")).to_be_disabled()  # The last word of the old job has come.
+    expect(page.locator("#answers :is(#value, figure, #stale):visible")).to_have_count(0)
+
+    price(page)
+    expect(page.locator("#convergence")).to_be_hidden()  # It took one round.
+
+
+@pytest.mark.parametrize(
+    ("mesh", "said"),
+    [(True, "are the ends of the interval"), (False, "allowance for the time steps is included")],
+)
+def test_it_says_what_an_americans_lower_and_upper_are(page, mesh, said):
+    request = EXAMPLES["american_put"]["value"] | {"greeks": [], "method": {"mesh": mesh}}
+    type_request(page, request | {"accuracy": {"rel_tolerance": 0.02}})
+    price(page)
+    page.get_by_text("How it was priced").click()
+    expect(page.locator("#bounds")).to_contain_text(said)
+    assert ("Upper bound" in figures(page, "#method-figures")) != mesh
 
 
 def test_the_form_holds_every_example_and_every_kind_of_value(page):
@@ -140,7 +163,7 @@ def test_the_interval_narrows_live_until_cancelled(page, server):
     press(page, "Price")
     plot = page.locator("#convergence canvas")
     try:
-        expect(plot).to_have_attribute("aria-label", re.compile("^(?!1 )"))
+        expect(plot).to_have_attribute("aria-label", re.compile("estimates"))
         first, last = re.findall(r"\d\.\d+", plot.get_attribute("aria-label"))
         assert float(last) < float(first)
         expect(page.locator("#progress")).to_be_visible()
@@ -185,20 +208,22 @@ def test_a_book_goes_up_and_its_results_come_down(page):
     expect(page.locator("#book-status")).to_have_text("desk.csv: 101 of 102 priced, 1 failed.")
 
     page.reload()
-    lines = page.locator("#book-rows tr")
+    lines = page.locator("#book-rows tbody")
     expect(lines.first).to_contain_text(MARKUP)
+    expect(lines.nth(1).locator(".faulty")).to_have_text("x")
     expect(lines.nth(1)).to_contain_text("row 3, column spot")
     expect(page.locator("#book-warnings")).to_contain_text("desk")
-    shown = float(lines.first.locator("td").nth(3).inner_text())
+    shown = float(lines.first.locator(".lead").inner_text())
     press(page, "Next")
     expect(lines).to_have_count(2)
+    press(page, "Find failed rows")
+    expect(lines).to_have_count(100)
     with page.expect_download() as download:
         press(page, "Download results")
     results = list(csv.DictReader(download.value.path().read_text().splitlines(), delimiter=";"))
     assert (download.value.suggested_filename, len(results)) == ("desk-priced.csv", 102)
     assert float(results[0]["price"]) == pytest.approx(shown, abs=0.01)
-    page.set_viewport_size({"width": 320, "height": 640})
-    assert page.evaluate("document.documentElement.scrollWidth") == 320
+    assert fits_a_phone(page)
 
 
 def test_a_key_opens_a_guarded_server_and_a_book_can_be_cancelled(blank, deployment):
@@ -215,7 +240,9 @@ def test_a_key_opens_a_guarded_server_and_a_book_can_be_cancelled(blank, deploym
     expect(blank.locator("#command-text")).to_contain_text("Bearer $SNELL_API_KEY")
     assert "sesame" not in blank.content()
 
+    assert api.client.post("/console/reading", content=sheet({})).status_code == 401
     upload(blank, sheet({}, {}))
+    expect(blank.locator("#reading-status")).to_have_text("It has 2 trades.")
     expect(blank.locator("#book-status")).to_contain_text("0 of 2 priced")
     press(blank, "Cancel")
     expect(blank.locator("#book-status")).to_have_text("desk.csv: 0 of 2 priced, 2 cancelled.")

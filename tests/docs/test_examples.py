@@ -23,6 +23,12 @@ TRUE_PRICES = {
     "max_call": (26.138, 26.174),  # Becker, Cheridito and Jentzen (2019)
     "heston_put": (4.30716, 4.30734),  # heston_berm_put in tests/reference
     "asian_call": (4.17114, 4.17114),  # arouna_asian_vol30_k50 in tests/reference
+    "phoenix_note": (98.361, 98.384),  # phoenix_3 in tests/reference
+    "note_coupon": (99.4173, 99.4173),  # phoenix_1_memory in tests/reference
+    "cliquet_script": (17.4062, 17.4062),  # cliquet in tests/reference
+    "smile_put": (4.08644, 4.08644),  # Black's formula
+    "bermudan_swaption": (5.37112, 5.37112),  # bermudan_payer in tests/reference
+    "callable_bond": (95.81695, 95.81695),  # callable_bond in tests/reference
     "european_call": (10.45058, 10.45058),  # Black-Scholes
 }
 
@@ -53,6 +59,8 @@ def test_a_request_gives_the_price_that_it_states(server, name):
     assert_near_truth(name, *result["interval"])
     stated = [float(each) for each in re.findall(r"\d+\.\d+", EXAMPLES[name]["description"])]
     assert (stated[0], stated[-1]) == pytest.approx(TRUE_PRICES[name], abs=0.0002)
+    if name == "note_coupon":
+        assert result["solution"]["interval"] == pytest.approx([2, 2], abs=0.05)
 
 
 def test_the_curl_client_prices_the_book(server):

@@ -3,13 +3,15 @@
 import json
 import re
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Depends, Query, Request
 
 from engine.schema.request import Request as Trade
 from service.books.book import Book, BookError, TooManyRows
+from service.books.columns import Witness
 from service.books.options import HELP, DateOrder, DecimalMark, Options
+from service.books.preview import preview
 from service.books.reading import read_file, read_json
 from service.books.workbook import MOST_UNPACKED_BYTES, is_workbook, unpacked_size
 from service.documents import is_json
@@ -66,7 +68,11 @@ async def receive(request: Request, options: Options, key: str | None, backend: 
     body = await _body(request, backend)
 
     def prepare() -> Upload:
-        book, trades = _read(body, options, settings)
+        try:
+            book, trades = _read(body, options, settings)
+        except BookError as error:
+            limit = "max_book_rows" if isinstance(error, TooManyRows) else None
+            raise Problem(422, str(error), errors=error.faults, limit=limit) from None
         if len(trades) > settings.max_bulk_depth:  # No retry would ever find room for it.
             detail = f"The queue takes {settings.max_bulk_depth} jobs of books at most."
             raise over_limit(422, "max_bulk_depth", detail)
@@ -76,6 +82,16 @@ async def receive(request: Request, options: Options, key: str | None, backend: 
         return Upload(book, book.dumps(), submissions, repeat)
 
     return await backend.uploads.prepare(request, body.size, prepare)
+
+
+async def look_over(request: Request, options: Options, backend: Backend) -> dict[str, Any]:
+    """How `receive` would read the same body."""
+    body = await _body(request, backend)
+
+    def read(witness: Witness) -> Book:
+        return _read(body, options, backend.settings, witness)[0]
+
+    return await backend.uploads.prepare(request, body.size, lambda: preview(read))
 
 
 async def _body(request: Request, backend: Backend) -> _Body:
@@ -96,15 +112,13 @@ async def _body(request: Request, backend: Backend) -> _Body:
     return body
 
 
-def _read(body: _Body, options: Options, settings: Settings) -> tuple[Book, list[Trade]]:
+def _read(
+    body: _Body, options: Options, settings: Settings, witness: Witness = lambda _: None
+) -> tuple[Book, list[Trade]]:
     markets = None if body.markets is None else parse_json(body.markets, settings)
-    try:
-        if body.said_json or is_json(body.book):
-            return read_json(parse_json(body.book, settings), options, settings.limits, markets)
-        return read_file(body.book, options, settings.limits, markets)
-    except BookError as error:
-        limit = "max_book_rows" if isinstance(error, TooManyRows) else None
-        raise Problem(422, str(error), errors=error.faults, limit=limit) from None
+    if body.said_json or is_json(body.book):
+        return read_json(parse_json(body.book, settings), options, settings.limits, markets)
+    return read_file(body.book, options, settings.limits, markets, witness)
 
 
 def _fingerprint(book: Book, trades: list[Trade], options: Options) -> bytes:
