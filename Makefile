@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: serve test test-long lint lock image
+.PHONY: serve test test-long lint lock image generators
 .PHONY: benchmark benchmark-growth benchmark-papers benchmark-book benchmark-service
 .PHONY: benchmark-rates
 
@@ -23,6 +23,18 @@ lint: .venv/dev.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# What tests/clients generates clients with. It needs Node.js; without it those tests are skipped.
+generators: .venv/generator/installed tests/clients/typescript/node_modules/.package-lock.json
+
+# In an environment of its own, since it pins another httpx than Snell does.
+.venv/generator/installed: requirements/generator.txt | $(BIN)/python
+	$(PYTHON) -m venv .venv/generator
+	@.venv/generator/bin/pip install --quiet --disable-pip-version-check --requirement $<
+	@touch $@
+
+%/node_modules/.package-lock.json: %/package-lock.json
+	cd $* && npm ci --ignore-scripts --no-audit --no-fund
 
 # Builds the image `snell` and prices with it. The script lists its variables.
 image:
@@ -49,11 +61,12 @@ benchmark-service: .venv/dev.installed
 # After a change to the dependencies in pyproject.toml. Needs uv; ARGS=--upgrade moves the pins.
 UV ?= uv
 COMPILE := $(UV) pip compile --quiet --universal --python-version 3.11 --no-annotate \
-	--custom-compile-command "make lock" pyproject.toml
+	--custom-compile-command "make lock"
 lock:
-	$(COMPILE) $(ARGS) --output-file requirements/runtime.txt
-	$(COMPILE) $(ARGS) --group dev --constraint requirements/runtime.txt \
+	$(COMPILE) $(ARGS) pyproject.toml --output-file requirements/runtime.txt
+	$(COMPILE) $(ARGS) pyproject.toml --group dev --constraint requirements/runtime.txt \
 		--output-file requirements/dev.txt
+	$(COMPILE) $(ARGS) requirements/generator.in --output-file requirements/generator.txt
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

@@ -3,8 +3,8 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from functools import cache
 from importlib.metadata import version
-from typing import Any
 
 from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
@@ -14,11 +14,11 @@ from service.http.dependencies import Backend
 from service.http.metrics import Metrics
 from service.http.misspelling import refuse_misspelling
 from service.http.observation import Observer
+from service.http.openapi import completed
 from service.http.prefix import Prefixed
 from service.http.problems import install_handlers
 from service.http.room import Room
 from service.http.routes import ROUTERS
-from service.http.schemas import ProblemDetails
 from service.http.uploads import Holding, Uploads
 from service.http.waiting import Waits
 from service.settings import Settings
@@ -76,18 +76,6 @@ def create_app(settings: Settings, redis_url: str) -> FastAPI:
     install_handlers(app)
     for router in ROUTERS:
         app.include_router(router, dependencies=[Depends(refuse_misspelling)])
-    _describe_problems(app)
-    return app
-
-
-def _describe_problems(app: FastAPI) -> None:
-    """Add the schema of errors, which FastAPI can attach only to `application/json`."""
     generate = app.openapi
-
-    def openapi() -> dict[str, Any]:
-        document = generate()
-        schema = ProblemDetails.model_json_schema(ref_template="#/components/schemas/{model}")
-        document["components"]["schemas"] |= {**schema.pop("$defs"), "ProblemDetails": schema}
-        return document
-
-    app.openapi = openapi  # type: ignore[method-assign]
+    app.openapi = cache(lambda: completed(generate()))  # type: ignore[method-assign]
+    return app

@@ -22,14 +22,12 @@ _FILE = {"type": "string", "format": "binary"}
 _TABLES = {"text/csv": {"schema": {"type": "string"}}, XLSX: {"schema": _FILE}}
 _MARKETS = {
     "type": "object",
-    "additionalProperties": {"type": "object"},
+    "additionalProperties": {"type": "object", "additionalProperties": True},
     "description": 'Named models. A request names one as `"model": "SPX"`.',
 }
 _REQUESTS = {
     "type": "array",
-    "items": {"anyOf": [{"$ref": "#/components/schemas/Request"}, {"type": "object"}]},
-    "description": "Each may also have `quantity`, `multiplier`, `side`, `underlying_name`, "
-    "`symbol` and `market_price`, and leave out what its market or `set` gives.",
+    "items": {"$ref": "#/components/schemas/BookRequest"},
     "minItems": 1,
     "maxItems": MOST_ROWS,
 }
