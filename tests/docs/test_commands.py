@@ -93,7 +93,7 @@ class Reader:
         self.ran += 1
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/api.md", "docs/books.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/api.md", "docs/books.md", "docs/python.md"])
 def test_the_commands_on_a_page_work(deployment, server, name):
     page = (ROOT / name).read_text(encoding="utf-8")
     reader = Reader(deployment, server)
