@@ -10,8 +10,6 @@ from rich.cells import cell_len
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _LONGEST_LABEL = 40
 _MOST_NOTES = 20
-_OWN_PARTS = ("note", "bond", "calibration")
-"""What a product or a model adds to a result."""
 
 
 def result_table(result: dict[str, Any]) -> list[str]:
@@ -23,8 +21,10 @@ def result_table(result: dict[str, Any]) -> list[str]:
     bounds = {f"{name} bound": result[name] for name in ("lower", "upper") if result[name]}
     for name, estimate in (bounds | _extras(result)).items():
         lines.append((name.replace("_", " "), _estimate(estimate, with_error=True)))
-    for part in _OWN_PARTS:
-        lines += _plain_figures(result.get(part) or {})
+    lines += _numbers(result.get("note")) + _numbers(result.get("bond"))
+    if fit := result.get("calibration"):
+        errors = f"{fit['rms_error']:.2g} (root mean square), {fit['worst_error']:.2g} at worst"
+        lines += [("error of the fit", errors), *_numbers(fit["parameters"], "fitted ")]
     work = f"{result['paths']:,} in {result['seconds']:.2f} s"
     if (result["variance_reduction"] or 0) >= 2:
         work += f", each worth {result['variance_reduction']:,.0f} plain ones"
@@ -113,15 +113,13 @@ def _of_row(job: dict[str, Any]) -> dict[str, str]:
     return shown
 
 
-def _plain_figures(part: dict[str, Any]) -> list[tuple[str, str]]:
-    """Its numbers, and those of the objects in it. Lists are too long for a table."""
-    lines = []
-    for name, value in part.items():
-        if isinstance(value, dict):
-            lines += _plain_figures(value)
-        elif isinstance(value, float | int):
-            lines.append((printable(name.replace("_", " ")), f"{value:.5g}"))
-    return lines
+def _numbers(part: dict[str, Any] | None, prefix: str = "") -> list[tuple[str, str]]:
+    """Those in a part of a result. Its lists and objects are too long for a table."""
+    return [
+        (prefix + printable(name.replace("_", " ")), f"{value:.6g}")
+        for name, value in (part or {}).items()
+        if isinstance(value, float)
+    ]
 
 
 def _extras(result: dict[str, Any]) -> dict[str, Any]:

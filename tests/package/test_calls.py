@@ -95,6 +95,15 @@ def test_a_result_prints_as_a_short_table_with_its_warnings():
     assert pickle.loads(pickle.dumps(result)) == result
 
 
+def test_the_table_has_what_a_note_and_a_calibration_add():
+    quotes = {"times": [1], "strikes": [90, 100, 110], "values": [[0.22, 0.2, 0.19]]}
+    model = {"type": "implied_vol", "spot": 100, "rate": 0.03, "quotes": quotes}
+    note = {"type": "note", "notional": 100, "maturity": 1, "observations": 2}
+    table = str(snell.price(tiny(model=model, product=note)))
+    assert re.search(r"^expected life +1$", table, re.M)
+    assert re.search(r"^error of the fit .* at worst$", table, re.M)
+
+
 def test_a_refusal_names_its_field_and_its_place_in_a_script(calls):
     script = {"type": "script", "maturity": 1, "events": [{"dates": 1, "do": "x = 1\npay(y)"}]}
     with pytest.raises(snell.RequestError) as refusal:
