@@ -1,6 +1,6 @@
 """The processor time of a warm `snell price`: python -m benchmarks.start [OTHER_CHECKOUT ...]
 
-Each checkout prices this one's examples with this Python, in turns, so that load bears on all alike.
+Each checkout prices this one's examples with this Python, in turns, so that all meet one load.
 """
 
 import os

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -10,6 +11,7 @@ from numbers import Number
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict, get_args
 
+import numpy as np
 from pydantic import BaseModel
 
 from engine import RequestError
@@ -53,10 +55,11 @@ def upload(rows: Any, given: BookOptions) -> Upload:
     if is_frame(rows):
         return _table(columns_of(rows), markets, options)
     if isinstance(rows, Mapping):
-        return Upload(as_json(rows), markets, options)
+        book = {"requests": [rows]} if "product" in rows else rows
+        return Upload(as_json(book), markets, options)
     if not isinstance(rows, Iterable) or isinstance(rows, BaseModel):
         raise TypeError(f"A book is a DataFrame, a list or a file, not {type(rows).__name__}")
-    rows = list(rows)
+    rows = list(map(_named, rows))
     if rows and all(map(_is_flat, rows)):
         headers = dict.fromkeys(header for row in rows for header in row)
         columns = [(str(header), [row.get(header) for row in rows]) for header in headers]
@@ -73,13 +76,13 @@ def _options(given: BookOptions) -> Options:
     for name in ("set", "map"):
         if not isinstance(given.get(name) or {}, Mapping):
             raise TypeError(f"`{name}` must be a dict, not {type(given.get(name)).__name__}")
-    sheet = given.get("sheet")
+    sheet, stated = given.get("sheet"), given.get("set") or {}
     return Options(
         given.get("date_order"),
         given.get("decimal"),
         given.get("encoding"),
         None if sheet is None else str(sheet),
-        tuple(_setting(name, value) for name, value in (given.get("set") or {}).items()),
+        tuple(_setting(name, value) for name, value in stated.items() if value is not None),
         tuple(f"{header}={name or ''}" for header, name in (given.get("map") or {}).items()),
     )
 
@@ -100,6 +103,13 @@ def _file(source: Any) -> object:
     return from_json(content) if is_json(content) else content
 
 
+def _named(row: Any) -> Any:
+    """A named tuple or a Series as a dict."""
+    if hasattr(row, "_asdict"):
+        return row._asdict()
+    return dict(row.items()) if hasattr(row, "items") else row
+
+
 def _is_flat(row: object) -> bool:
     """Whether it is a row of a table, and not a request."""
     return isinstance(row, Mapping) and not hasattr(row.get("product"), "items")
@@ -109,6 +119,7 @@ def _table(columns: list[tuple[str, list[Any]]], markets: object, options: Optio
     """As CSV, so that headers, units and words are read exactly as they are in a file."""
     if not (columns and columns[0][1]):
         raise Refused("The book has no rows.")
+    columns = [part for column in columns for part in _parts(*column)]
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_ALL)
     writer.writerow(header for header, _ in columns)
@@ -118,11 +129,21 @@ def _table(columns: list[tuple[str, list[Any]]], markets: object, options: Optio
     return Upload(content, markets, replace(options, decimal=options.decimal or "point"))
 
 
+def _parts(header: str, cells: list[Any]) -> list[tuple[str, list[Any]]]:
+    """A column of whole models or products becomes a column for each of their fields."""
+    objects = [each if isinstance(each, Mapping) else {"type": each} for each in cells]
+    if header not in ("model", "product") or not any(isinstance(c, Mapping) for c in cells):
+        return [(header, cells)]
+    names = dict.fromkeys(name for each in objects for name in each)
+    return [(f"{header}.{name}", [each.get(name) for each in objects]) for name in names]
+
+
 def _cell(value: object, options: Options) -> str:
     """What has no text of its own is refused with its row, and only if its column is read."""
     try:
         text = as_text(value)
     except RequestError:
-        return f"<{value}>"
+        is_list = isinstance(value, list | tuple | np.ndarray)
+        return json.dumps(list(value), default=str) if is_list else f"<{value}>"
     is_number = isinstance(value, Number)
     return text.replace(".", ",") if is_number and options.decimal == "comma" else text

@@ -12,6 +12,7 @@ from engine.schema.result import Result as EngineResult
 from service.pricers.pricer import Priced
 from service.pricers.summary import batch_notes, batch_table, printable, result_table
 from snell._books import FIRST_ROW
+from snell._values import header_of
 
 if TYPE_CHECKING:
     import pandas
@@ -49,6 +50,13 @@ class Row(Report):
     """Its cells in columns that are no field of a request."""
     warnings: tuple[Notice, ...] = ()
     """About the row, besides those of its result."""
+
+    def __repr__(self) -> str:
+        lines = [f"row {self.row} {self.label or ''}".rstrip() + f": {self.error or self.status}"]
+        lines += [f"warning: {each.detail}" for each in self.warnings]
+        return "\n".join([*map(printable, lines), *([repr(self.result)] if self.result else [])])
+
+    __str__ = __repr__
 
 
 class Book(Sequence[Row]):
@@ -101,7 +109,8 @@ class Book(Sequence[Row]):
         added["error"] = [_cause(job) for job in self._batch["jobs"]]
         results = pandas.DataFrame(added, places).reindex(range(len(frame)))
         results = results.fillna({"status": "skipped", "error": "", "warnings": ""})
-        joined = frame.rename(columns=lambda name: _apart(name, frame.columns, added))
+        names = [header_of(name) if isinstance(name, tuple) else name for name in frame.columns]
+        joined = frame.set_axis([_apart(name, names, added) for name in names], axis="columns")
         for name, column in results.items():
             joined[name] = column.array
         return self._described(joined)

@@ -26,7 +26,9 @@ _SINGLE_BYTES = 4
 
 
 def as_document(source: object) -> Any:
-    """The JSON in the file that a path names, or else the value as JSON."""
+    """From JSON text, from the file that a path names, or from the value itself."""
+    if isinstance(source, str) and source.lstrip().startswith("{"):
+        return from_json(source.encode(errors="surrogatepass"))
     if isinstance(source, str | os.PathLike):
         return from_json(Path(source).read_bytes())
     return as_json(source)
@@ -106,10 +108,10 @@ def columns_of(frame: Any) -> list[tuple[str, list[Any]]]:
         for place, name in enumerate(frame.index.names)
         if name is not None and name not in frame.columns
     ]
-    return [(_header(name), list(cells.array)) for name, cells in [*levels, *frame.items()]]
+    return [(header_of(name), list(cells.array)) for name, cells in [*levels, *frame.items()]]
 
 
-def _header(name: object) -> str:
+def header_of(name: object) -> str:
     """Two levels of headers, such as ("model", "kappa"), make a dotted path."""
     return ".".join(str(part) for part in name if part) if isinstance(name, tuple) else str(name)
 

@@ -162,10 +162,24 @@ def test_rows_and_files_of_every_kind_give_the_same_book(tmp_path):
     (tmp_path / "book.csv").write_text(text)
     expected = snell.price_book(frame, set=TODAY).price.to_numpy()
     files = [tmp_path / "book.xlsx", str(tmp_path / "book.csv"), text.encode(), io.StringIO(text)]
-    for source in (frame.to_dict("records"), *files):
+    for source in (frame.to_dict("records"), frame.itertuples(index=False), *files):
         book = snell.price_book(source, set=TODAY, workers=1)
         assert [row.row for row in book] == [2, 3, 4]
         assert book.to_frame().price.to_numpy() == pytest.approx(expected, rel=1e-6, nan_ok=True)
+
+
+def test_a_frame_may_hold_whole_requests_or_their_paths():
+    requests = [
+        tiny(seed=1),
+        bermudan(1000),
+        tiny(seed=2, model=MARKETS["XYZ"] | {"spot": [np.nan]}),
+    ]
+    expected = [undisturbed(request)["price"] for request in requests[:2]]
+    dotted = pd.json_normalize(requests, max_level=1)
+    levels = pd.MultiIndex.from_tuples([name.partition(".")[::2] for name in dotted])
+    for frame in (pd.DataFrame(requests), dotted, dotted.set_axis(levels, axis="columns")):
+        priced = snell.price_book(frame, workers=1)
+        assert (list(priced.price[:2]), "NaN" in priced.error[2]) == (expected, True), priced.error
 
 
 def test_a_list_of_requests_gives_each_its_whole_result(calls):
@@ -175,6 +189,7 @@ def test_a_list_of_requests_gives_each_its_whole_result(calls):
     assert digits(first.result.model_dump(mode="json")) == undisturbed(tiny(seed=1, label="a"))
     assert named.result.price == undisturbed(tiny(seed=2, model=MARKETS["XYZ"]))["price"]
     assert (bad.result, bad.status, "/requests/1/seed" in bad.error) == (None, "failed", True)
+    assert repr(first) == f"row 1 a: succeeded\n{first.result}"
     assert repr(book).splitlines()[-2:] == [f"error: {bad.error}", "Priced 2 of 3 trades."]
 
 
@@ -229,6 +244,7 @@ def test_a_client_needs_neither_pandas_nor_the_numerics(server):
 def test_a_request_may_be_a_file(tmp_path):
     path = ROOT / "examples/european_call.json"
     assert snell.price(path).price == undisturbed(json.loads(path.read_text()))["price"]
+    assert snell.price(path.read_text()).price == snell.price(path).price
     (tmp_path / "bad.json").write_text("{")
     with pytest.raises(snell.RequestError, match="Not valid JSON"):
         snell.price(tmp_path / "bad.json")
