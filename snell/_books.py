@@ -138,7 +138,7 @@ def _parts(header: str, cells: list[Any]) -> list[tuple[str, list[Any]]]:
     return [(f"{header}.{name}", [each.get(name) for each in objects]) for name in names]
 
 
-def _cell(value: object, options: Options) -> str:
+def _cell(value: Any, options: Options) -> str:
     """What has no text of its own is refused with its row, and only if its column is read."""
     try:
         text = as_text(value)

@@ -3,7 +3,7 @@
 import secrets
 from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from engine.schema.calendars import CalendarName, joined
 from engine.schema.clock import Clock
@@ -29,6 +29,8 @@ _Calendars = Annotated[
 
 class Request(Spec):
     """A contract and a market, and optionally how to price them."""
+
+    model_config = ConfigDict(defer_build=False)  # Or a server's first caller would wait for it.
 
     model: AnyModel = Field(discriminator="type", description="The market.")
     product: AnyProduct = Field(discriminator="type", description="The contract.")
