@@ -58,7 +58,7 @@ class Formulas:
         self.scenarios, self.moves, self.trade = scenarios, moves, scenarios.trade
         # Each asset brings scenarios of its own, so with many the formulas use as few as they can.
         many = self.trade.dynamics.assets >= tuning.MANY_ASSETS
-        self._frugal = many and scenarios.shifts_martingale
+        self._frugal = many and (scenarios.shifts_martingale or scenarios.problem.smoothed)
         self.all = [
             self._by_pillar(asset) if name == BY_PILLAR else self._formula(name, asset)
             for name in by_scenarios(self.trade)

@@ -115,6 +115,9 @@ class Contract(ABC):
     """Whether the cash flows are continuous functions of the path."""
     direction: Array | None = None
     """Set if the value depends on nothing but this combination of the assets' rows."""
+    few_states: bool = False
+    """Set in its place if there is one asset, and a memory that takes a few values, which change
+    only with the side of each landmark on which a date finds the spot."""
     landmarks: Sequence[float] = ()
     """Values of that combination at which cash flows bend or jump."""
 

@@ -11,7 +11,7 @@ from engine.interfaces.dynamics import Move
 FURTHEST_CROSSING = 30.0
 """In deviations: a level that is further off is as good as never, or always, reached."""
 _NEWTON_STEPS = 60
-_NEWTON_CHANGE = 1e-6  # the error that is left is about its square
+_NEWTON_CHANGE = 1e-4  # the error that is left is about its square
 
 
 class Coordinate(ABC):
@@ -32,6 +32,10 @@ class Coordinate(ABC):
         """Its deviation over the step from `state`, and the standard normal that moves it."""
         return move.along(self.gradient(state))
 
+    def _with_rise(self, state: Array, slopes: Array) -> tuple[Array, Array]:
+        """Its value, and how fast that rises as the rows gain `slopes`."""
+        return self.of(state), (self.gradient(state) * slopes).sum(axis=0)
+
     def crossing(self, state: Array, slopes: Array, level: Amount) -> Array:
         """The z at which it has that level, when the assets' rows gain z times positive `slopes`.
 
@@ -39,9 +43,8 @@ class Coordinate(ABC):
         """
         rows, z = state[: len(slopes)], np.zeros(state.shape[1])
         for _ in range(_NEWTON_STEPS):
-            moved = rows + slopes * z
-            rise = (self.gradient(moved) * slopes).sum(axis=0)
-            step = (level - self.of(moved)) / np.maximum(rise, 1e-100)
+            value, rise = self._with_rise(rows + slopes * z, slopes)
+            step = (level - value) / np.maximum(rise, 1e-100)
             z, last = np.clip(z + step, -FURTHEST_CROSSING, FURTHEST_CROSSING), z
             if abs(z - last).max() < _NEWTON_CHANGE:
                 break
@@ -90,6 +93,8 @@ class Leader(Coordinate):
 
     def of(self, state: Array) -> Array:
         logs = self._performances(state)
+        if len(logs) == 1:
+            return np.asarray(logs[0])
         return np.asarray(logs.max(axis=0) if self.highest else logs.min(axis=0))
 
     def gradient(self, state: Array) -> Array:
@@ -121,3 +126,8 @@ class LogMean(Coordinate):
         ratios, shares = self._ratios(state), np.zeros(state.shape)
         np.divide(ratios, ratios.sum(axis=0), out=shares[: len(ratios)])
         return shares
+
+    def _with_rise(self, state: Array, slopes: Array) -> tuple[Array, Array]:
+        ratios = self._ratios(state)
+        total = ratios.sum(axis=0)
+        return np.log(total / len(ratios)), (ratios * slopes).sum(axis=0) / total

@@ -6,12 +6,13 @@ from engine.martingales.mars import Mars
 from engine.martingales.none import NoMartingale
 from engine.martingales.ridge import Ridges
 from engine.martingales.spline import Spline
+from engine.martingales.states import StateSplines
 from engine.martingales.table import Tables
 
 NONE = NoMartingale()
 GENERAL = Ridges()
 """The kind that serves any trade."""
-DETERMINISTIC: tuple[Martingale, ...] = (Spline(),)
+DETERMINISTIC: tuple[Martingale, ...] = (Spline(), StateSplines())
 """The kinds that are cheap enough to use without being asked, best first."""
 BEST: tuple[Martingale, ...] = (*DETERMINISTIC, Tables(), GENERAL)
 BY_CONTROL: dict[str, tuple[Martingale, ...]] = {

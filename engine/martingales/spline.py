@@ -7,6 +7,7 @@ and Van Roy's recursion, with no regression noise) and the martingale's compensa
 
 import math
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from pydantic import JsonValue
@@ -24,6 +25,20 @@ from engine.methods.strategy import Checkpoint, Increment, Strategy
 _REACH = 7.0  # deviations beyond which a knot adds less than 1e-12 of the step's risk
 _FULL_REACH = 38.0  # where the normal density underflows
 _WIDTH = 5.5  # deviations of the coordinate that the knots cover
+_NO_MEMORY = np.empty(0)
+
+
+class Later(Protocol):
+    """The fit of the next date."""
+
+    @property
+    def knots(self) -> Array:
+        """Where it bends."""
+
+    def continuation(
+        self, problem: Problem, index: int, x: Array, move: Move, memory: Array
+    ) -> Array:
+        """Its discounted mean, from the coordinate and the memory at the step's start."""
 
 
 @record
@@ -39,7 +54,21 @@ class SplineIncrement:
     lines: Array
     floor: float
 
-    def continuation(self, problem: Problem, index: int, x: Array, move: Move) -> Array:
+    def mean(self, mean: Array, sd: Array, move: Move, reach: float = _REACH) -> Array:
+        """That of the spline alone, under the move's kind of law with these means and sds."""
+        from engine.kernels.spline import spline_mean
+
+        if not move.mixture:
+            return spline_mean(mean, sd, self.knots, self.lines, reach)
+        parts = (
+            chance * spline_mean(mean + shift, np.full(1, own), self.knots, self.lines, reach)
+            for chance, shift, own in move.mixture
+        )
+        return np.asarray(sum(parts))
+
+    def continuation(
+        self, problem: Problem, index: int, x: Array, move: Move, memory: Array = _NO_MEMORY
+    ) -> Array:
         """The discounted mean, from the coordinate `x` at the step's start."""
         from engine.kernels.spline import spline_mean
 
@@ -49,15 +78,7 @@ class SplineIncrement:
             x, mean, sd, reach = x[:1], mean[:1], sd[:1], _FULL_REACH
         else:
             reach = _REACH
-        parts = [(p, mean + shift, np.full(1, own)) for p, shift, own in move.mixture]
-        value = (
-            sum(
-                chance * spline_mean(centre, spread, self.knots, self.lines, reach)
-                for chance, centre, spread in parts
-            )
-            if parts
-            else spline_mean(mean, sd, self.knots, self.lines, reach)
-        )
+        value = self.mean(mean, sd, move, reach)
         if watch and sd.any():
             # The reflection principle: paths that touched are a Gaussian of their own.
             gap = watch.sign * np.maximum(watch.sign * (watch.level - x), 0.0)
@@ -82,19 +103,19 @@ class SplineIncrement:
         return continuation, value
 
 
-def _values(
-    problem: Problem, k: int, x: Array, later: SplineIncrement | None
+def values_at(
+    problem: Problem, k: int, x: Array, later: Later | None, memory: Array
 ) -> tuple[Array, Array, Array]:
-    """On arriving at date k: the value, its part that needs knots, and who would stop."""
+    """On bringing `memory` to date k: the value, its part that needs knots, and who would stop."""
     line, contract, watch = line_of(problem), problem.contract, problem.contract.watch
-    now = Snapshot(problem.dates[k], line.state(x), np.empty((0, len(x))))
+    now = Snapshot(problem.dates[k], line.state(x), memory)
     touched = np.asarray(watch.sign * (x - watch.level) >= 0, dtype=float) if watch else 0.0
-    _, cash, survival = contract.arrive(now, touched)
+    now.memory, cash, survival = contract.arrive(now, touched)
     if later is None:
         value = continuation = contract.settle(now)
     else:
         move = problem.move(k, now.state, line.rest(x))
-        value = continuation = later.continuation(problem, k, x, move)
+        value = continuation = later.continuation(problem, k, x, move, now.memory)
     holder, issuer = (contract.holder(now), contract.issuer(now)) if later else (None, None)
     advantage = np.full((2, len(x)), -1.0)
     if issuer is not None:
@@ -109,19 +130,17 @@ def _values(
     return cash + survival * value, continuation, advantage
 
 
-def _through(
-    problem: Problem, k: int, knots: Array, later: SplineIncrement | None
-) -> SplineIncrement:
+def _through(problem: Problem, k: int, knots: Array, later: Later | None) -> SplineIncrement:
     """The spline at date k on those knots."""
     from engine.kernels.knots import gauss_points, lines_through
 
     points, watch = gauss_points(knots), problem.contract.watch
-    values = _values(problem, k, points, later)[0]
+    values = values_at(problem, k, points, later, np.empty((0, len(points))))[0]
     floor = float(values[-1 if watch.sign > 0 else 0]) if watch else 0.0
     return SplineIncrement(knots, lines_through(points, values - floor), floor)
 
 
-class _Knots:
+class Knots:
     """Where each date's knots go."""
 
     def __init__(self, problem: Problem, count: int) -> None:
@@ -161,7 +180,7 @@ class _Knots:
         return x, np.exp(-0.5 * np.square((x[:, None] - centres) / sds)) @ (chances / sds)
 
     def place(
-        self, k: int, later: SplineIncrement | None, last: float | None
+        self, k: int, later: Later | None, last: float | None, memory: Array = _NO_MEMORY
     ) -> tuple[Array, float | None]:
         """The knots at date k, and the exercise boundary nearest to the centre."""
         from engine.kernels.knots import place_knots, probe_points
@@ -177,7 +196,8 @@ class _Knots:
             chance = np.exp(-0.5 * np.square((x - centre) / (deviation + self.margin)))
         else:
             x, chance = self._with_jumps(k, x, earlier, edge, step)
-        value, continuation, advantage = _values(self.problem, k, x, later)
+        memories = np.repeat(memory[:, None], len(x), axis=1)
+        value, continuation, advantage = values_at(self.problem, k, x, later, memories)
         # Exercise pays a line in the spot, but a curve in the short rate, as a swap does.
         straight = self.problem.dynamics.logarithmic
         curved = continuation if straight else value
@@ -200,7 +220,7 @@ def fit_spline(
 
     The last `kept` dates are those of the grid that was `fitted`, and keep its splines.
     """
-    placer, line = _Knots(problem, knots), line_of(problem)
+    placer, line = Knots(problem, knots), line_of(problem)
     increments = fitted.increments[::-1][:kept] if fitted else []
     boundary = (fitted.boundary or [])[::-1][:kept] if fitted else []
     spline, last = (increments[-1], boundary[-1]) if kept else (None, None)
@@ -240,8 +260,13 @@ class Spline(Martingale):
 
     def applies(self, problem: Problem) -> bool:
         """Whether one coordinate holds the whole state, and steps by a mixture of normals."""
+        return problem.contract.direction is not None and self.steps_by_normals(problem)
+
+    @staticmethod
+    def steps_by_normals(problem: Problem) -> bool:
+        """The part of that which is the model's."""
         dynamics, contract = problem.dynamics, problem.contract
-        if contract.direction is None or problem.certain or len(dynamics.initial) > dynamics.assets:
+        if problem.certain or len(dynamics.initial) > dynamics.assets:
             return False
         if not dynamics.gaussian and (contract.watch or not problem.components):
             return False

@@ -14,8 +14,9 @@ class Line:
     """Maps between that coordinate and the model's state."""
 
     def __init__(self, problem: Problem) -> None:
-        assert problem.contract.direction is not None
-        self.direction = problem.contract.direction
+        direction = problem.contract.direction
+        assert direction is not None or problem.contract.few_states
+        self.direction = np.ones(1) if direction is None else direction
         self.problem = problem
         self._first_row = len(self.direction) == 1 and self.direction[0] == 1
         self.origin = float(self.direction @ problem.dynamics.initial)

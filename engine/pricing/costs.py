@@ -7,6 +7,7 @@ timed on one core of 2024; only their ratios matter much.
 from dataclasses import replace
 
 from engine import martingales
+from engine.interfaces.triggers import Triggered
 from engine.martingales.base import Martingale
 from engine.methods.bases import function_count
 from engine.methods.training import bytes_a_path
@@ -27,6 +28,8 @@ _FEWEST_THRIFTY_PATHS = 512
 _GREEK_REFITS, _GREEK_WALKS = 3, 4  # for all five, on half the paths of the price
 _JUMP_OVERHEAD = 60e-6  # seconds of Python for the law of a step that may jump
 _JOINED_NS, _JOINED_SECONDS = 20.0, 3e-5  # for each further model in a step: a path, and a block
+_SMOOTHING_NS, _SMOOTHING_ROW_NS, _SMOOTHING_SECONDS = 40, 10, 60e-6
+_STATISTICS_PATHS, _STATISTICS_SECONDS = 8_192, 0.03
 _NS = 1e-9
 
 
@@ -54,6 +57,11 @@ class Costs:
         self._step_ns = 3 + 4 * probe.factors + 2 * rows + 0.1 * rows * probe.factors
         self._step_ns += 35 * (not trade.dynamics.gaussian) + 12 * bool(trade.contract.watch)
         self._step_ns += _JOINED_NS * (trade.dynamics.joined - 1)
+        self._smoothing = 0.0
+        """The share of the steps that integrate triggers."""
+        if probe.smoothed and isinstance(trade.contract, Triggered):
+            self._smoothing = len(trade.contract.trigger_times) / probe.steps
+        self._step_ns += self._smoothing * (_SMOOTHING_NS + _SMOOTHING_ROW_NS * rows)
         policy, self._functions = plan.policy, _ADAPTED_FUNCTIONS
         if policy.family != "auto" and policy.degree is not None:
             variables = rows + len(trade.contract.memory)
@@ -83,9 +91,11 @@ class Costs:
         """Valuation paths enough for the error estimate to be trusted."""
         if self.trade.certain:
             return 2
-        return _thrifty(
-            size.martingale.first_paths(size.level, self.plan.sampler != "pseudo"), size
-        )
+        paths = size.martingale.first_paths(size.level, self.plan.sampler != "pseudo")
+        if self.trade.contract.statistics:  # no martingale controls them
+            cheap = floor_power(_STATISTICS_SECONDS / self.path(size))
+            paths = max(paths, min(cheap, _STATISTICS_PATHS))
+        return _thrifty(paths, size)
 
     def first_estimate(self, size: FitSize) -> float:
         """The fit, and its first paths."""
@@ -130,6 +140,7 @@ class Costs:
         blocks = 1 + count // (block_paths(dimensions) if whole else BLOCK_PATHS)
         python = size.martingale.step_overhead + _JUMP_OVERHEAD * bool(self._probe.components)
         python += _JOINED_SECONDS * (self.trade.dynamics.joined - 1)
+        python += _SMOOTHING_SECONDS * self._smoothing
         overhead = self._walked_steps(size) * python * blocks
         return count * self.path(size) + overhead
 

@@ -56,6 +56,7 @@ class Trade:
         )
         free = method.preset == method.controls == "auto" and method.importance in ("auto", "none")
         on_a_line = contract.direction is not None and len(dynamics.initial) == dynamics.assets
+        on_a_line |= contract.few_states
         if free and method.greek_estimator in ("auto", "bump") and not on_a_line:
             return smoothed(contract, dynamics)
         return contract

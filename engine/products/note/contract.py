@@ -19,6 +19,8 @@ from engine.products.note.sheet import Observation, TermSheet
 from engine.schema.result import ExerciseProfile, NoteProfile
 
 _LOSS = "loss"
+_MOST_SPLINES = 8_000  # they take a second or two, and beyond that paths alone do better
+_COUPLED_STEPS = 6  # what three coupled grids add to each step of the coarsest
 
 
 class StructuredNote(Triggered):
@@ -52,13 +54,23 @@ class StructuredNote(Triggered):
         may_miss = any(each.barrier > ALWAYS for each in observations)
         self._owes = sheet.remembers_coupons and may_miss
         self.memory = [0.0] * bool(self._watched) + [sheet.missed] * self._owes
-        if dynamics.assets == 1 and not self.memory:
-            self.direction = np.ones(1)
+        if dynamics.assets == 1:
             origin = float(dynamics.initial[0]) - sheet.today
             self.landmarks = sorted({origin + level for _, level in self._outlook.levels})
-        on_a_line = self.direction is not None and len(dynamics.initial) == 1
-        if self.issuer_decides and not (on_a_line or self.known):
+            self.direction = None if self.memory else np.ones(1)
+        one_row = len(dynamics.initial) == 1
+        self.few_states = one_row and bool(self.memory) and self._splines(dynamics) <= _MOST_SPLINES
+        splined = one_row and (self.few_states or not self.memory)
+        if self.issuer_decides and not (splined or self.known):
             self.times = sorted({*self.times, *closing_times(self.times)})
+
+    def _splines(self, dynamics: EquityDynamics) -> float:
+        """About how many it takes to give each date's every memory its own."""
+        steps = len(self.times)
+        if not dynamics.exact:
+            steps += int(_COUPLED_STEPS * max(steps, dynamics.steps_within(0.0, self.maturity)))
+        owed = 1 + len(self.sheet.observations) / 2 * self._owes
+        return steps * owed * (1 + bool(self._watched))
 
     def _worth(self, observation: Observation) -> float:
         """Of one unit that an observation decides, with the credit spread taken since today."""
