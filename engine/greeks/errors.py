@@ -29,6 +29,8 @@ def grid_error(greeks: Sensitivities, tally: Tally, formula: Formula, doubt: flo
         # At a kink in a coefficient or a payoff the differences fall by less than half.
         fall = 2 - tally.mean(f"{column}/disagreement") / correction
         share = 1 / max(3 * (fall - 1), 0.5) if 1 < fall < 2 else share
+    if greeks.grids.order < 1:
+        share = tuning.ROOT_DISAGREEMENT_SHARE
     cusp = 0.0
     if greeks.trade.dynamics.kinked and formula.name in ("gamma", "theta"):
         # Gamma has a cusp at a kink, which the first step blurs by the root of its length.

@@ -21,7 +21,7 @@ class CoupledGrids:
     problems: list[Problem]
     priced: int
     """The grid whose policy is bounded: the finest, or the one that `method.steps` names."""
-    order: int
+    order: float
     """The power of the step's length with which the bias falls."""
 
     @property

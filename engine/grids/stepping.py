@@ -46,6 +46,15 @@ class Stepping:
         bridged = watch is None or (self.dynamics.continuous and watch.coordinate.linear)
         return not (self.dynamics.exact and bridged)
 
+    @property
+    def _order(self) -> float:
+        """That of the slowest bias that is known to be there. The grids then show if it is slower
+        still, but their noise would often hide the difference between 1 and a half."""
+        contract = self.contract
+        if contract.anytime and contract.creased:
+            return 0.5
+        return 1 if contract.anytime or contract.watch else self.dynamics.order
+
     def _check(self, steps: int, clock: Clock) -> None:
         if not self.stepped and self.times[-1] > 0:
             raise refuse("/method/steps", "Steps are exact here, so their number is fixed")
@@ -93,8 +102,7 @@ class Stepping:
             splits = [split << refinement for split in tuning.SPLITS] if self.stepped else [1]
             problems = [self.problem(self.times, self.counts, split) for split in splits]
             priced = 0 if self.fixed is None else len(problems) - 1
-            order = 1 if self.contract.anytime or self.contract.watch else self.dynamics.order
-            self._coupled[refinement] = CoupledGrids(problems, priced, order)
+            self._coupled[refinement] = CoupledGrids(problems, priced, self._order)
         return self._coupled[refinement]
 
     def problem(

@@ -14,7 +14,7 @@ APPROACH = 0.5
 SHORTEST_APPROACH = 1 / 1024
 """Of the longest step. It bounds the number of halvings when the level is very near."""
 
-COARSE_GAP_SHARE = {1: 0.025, 2: 0.15}
+COARSE_GAP_SHARE = {0.5: 0.25, 1: 0.025, 2: 0.15}
 """By the order of the bias. Set from the true bias of random American and Heston trades."""
 ERRATIC_COARSE_GAP_SHARE = 0.35
 """The same, where the bias may change sign as the grid is refined."""

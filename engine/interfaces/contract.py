@@ -108,6 +108,9 @@ class Contract(ABC):
     """Whether the cash flows are fixed already."""
     anytime: bool = False
     """Whether the value depends on the spacing of the grid, even if the model steps exactly."""
+    creased: bool = False
+    """Whether the exercise value has a peak with a sharp edge, as a put on a maximum has where two
+    assets tie. The holder waits for that edge, which a grid misses as it would a barrier."""
     watch: Watch | None = None
     discounted: bool = True
     """False if cash flows carry a discount factor of their own."""

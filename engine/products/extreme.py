@@ -24,6 +24,7 @@ class ExtremeOption(Option):
         super().__init__(terms, strike, clock, dynamics)
         self._assets = dynamics.assets
         self._leader = Leader(np.zeros(self._assets), highest)
+        self.creased = self._assets > 1 and highest != (self.sign > 0)
         competes = highest == (self.sign > 0) and strike > 0
         level = self.log_strike[0] if competes else None
         self._leaders = Leaders(self.dynamics, self._leader, self.maturity, level)
