@@ -91,7 +91,7 @@ class Moves:
         limits.append(max(to_jump, tuning.LEAST_MOVE))
         if problem.dynamics.erratic or not problem.dynamics.continuous:
             limits.append(tuning.PEAKED_SHARE * limits[0])
-        if watch:
+        if watch and not watch.opens:
             distance = abs(watch.level - watch.coordinate.of(problem.opening(1).state)[0])
             limits.append(distance / (tuning.BARRIER_CLEARANCE * tuning.WIDEST))
         return float(min(limits))

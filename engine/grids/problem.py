@@ -161,7 +161,8 @@ class Problem(Memo):
         if contract.watch and not self.dynamics.continuous:
             then.jumped = _jumped(move)
         then.memory, cash, survival = self._arrive(now, then, move, draws)
-        if self.touch_drift > STEEPEST_DRIFT:
+        watched = contract.watch is not None and now.date.time >= contract.watch.opens
+        if watched and self.touch_drift > STEEPEST_DRIFT:
             cash = cash / move.bond ** self._overshoot(now, move)
         if not contract.discounted:
             cash, survival = cash / move.discount, survival / move.discount

@@ -30,7 +30,7 @@ class Stepping:
         if steps is not None:
             self._check(steps, clock)
         self.counts = self.coarsest_counts(self.times)
-        if self.refinable and contract.watch:
+        if self.refinable and contract.watch and not contract.watch.opens:
             self._approach(contract.watch)
         self._coupled: dict[int, CoupledGrids] = {}
 

@@ -76,6 +76,7 @@ class Watch(NamedTuple):
     sign: float  # +1 if it is reached from below
     sampled: bool = False  # draw whether it was touched, in place of giving the chance
     coordinate: Coordinate = FIRST_ROW
+    opens: float = 0.0  # until this time `arrive` ignores a touch
 
     def gap(self, state: Array) -> Array:
         """How far the coordinate has still to go; zero at the level and beyond it."""

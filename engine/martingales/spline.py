@@ -79,7 +79,7 @@ class SplineIncrement:
         else:
             reach = _REACH
         value = self.mean(mean, sd, move, reach)
-        if watch and sd.any():
+        if watch and sd.any() and problem.dates[index].time >= watch.opens:
             # The reflection principle: paths that touched are a Gaussian of their own.
             gap = watch.sign * np.maximum(watch.sign * (watch.level - x), 0.0)
             exponent = np.clip(2 * gap * (mean - x) / np.maximum(sd * sd, 1e-150), -600, 600)

@@ -39,6 +39,8 @@ def _jumps_off_the_nodes(trade: Trade) -> bool:
     contract, one_asset = trade.contract, trade.dynamics.assets == 1
     if contract.watch and not (one_asset and contract.watch.coordinate is FIRST_ROW):
         return True
+    if contract.watch and contract.watch.opens:  # the level is the mesh's edge for the whole life
+        return True
     known = one_asset and (contract.direction is not None or contract.monotone_memory)
     jumps = not contract.continuous or contract.rising is not None  # smoothed on paths alone
     return (jumps and not known) or len(contract.landmarks) > tuning.MOST_ANCHORS

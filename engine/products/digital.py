@@ -52,10 +52,15 @@ class OneTouch(CashOrNothing):
 
     def __init__(self, terms: Digital, clock: Clock, dynamics: Dynamics) -> None:
         super().__init__(terms, clock, dynamics)
-        self.watch = Watch(self.log_strike[0], self.sign)
+        self.watch = Watch(self.log_strike[0], self.sign, opens=self._opens)
 
     def arrive(self, now: Snapshot, touched: Amount) -> Event:
-        """Pay on the first touch."""
+        """Pay on the first touch, or as exercise opens if the spot is beyond the level then."""
+        assert self.watch is not None
+        if not self.american_at(now.date):
+            touched = 0.0
+        elif now.date.time == self._opens > 0:
+            touched = np.asarray(self.watch.gap(now.state) == 0, dtype=float)
         return Event(now.memory, self.size * self.delay(now.date.time) * touched, 1 - touched)
 
     def holder(self, now: Snapshot) -> Array | None:
@@ -72,19 +77,16 @@ def resolve(terms: Digital, clock: Clock, dynamics: Dynamics) -> Contract:
         return option
     if terms.strike == 0 and not (terms.pay_at_touch and option.sign > 0):
         return option
-    # A grid of exercise dates misses touches at a rate too slow to extrapolate.
-    if option.times:
-        raise refuse(
-            "/product/exercise",
-            "An American digital is priced as a one-touch, which needs exercise to be open "
-            "now; use a Bermudan schedule",
-        )
+    if option.times and not option.anytime:  # it opens at maturity
+        return option
+    if option.times and terms.strike == 0:
+        raise refuse("/product/strike", "A one-touch that opens later needs a level above zero")
     if not (terms.pay_at_touch or option.dynamics.interest.rises):
         raise refuse(
             "/product/exercise",
             "With a negative rate the holder of an American digital may gain by waiting; set "
             "`pay_at_touch` for a one-touch, or use a Bermudan schedule",
         )
-    if option.sign * (option.dynamics.spots[0] - terms.strike) >= 0:
+    if not option.times and option.sign * (option.dynamics.spots[0] - terms.strike) >= 0:
         return Settled(option, terms.cash * option.delay(0.0))
     return OneTouch(terms, clock, dynamics)

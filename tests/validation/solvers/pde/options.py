@@ -75,10 +75,10 @@ class Vanilla(Contract):
             nodes = lattice.x[lattice.live]
             dropped = lattice.x * (1 - dividend.get("fraction", 0)) - dividend.get("amount", 0)
             spline = CubicSpline(nodes, values[..., lattice.live], axis=-1)
-            values = self.after_drop(spline(np.clip(dropped, nodes[0], nodes[-1])), dropped)
+            values = self.after_drop(spline(np.clip(dropped, nodes[0], nodes[-1])), dropped, time)
         return values
 
-    def after_drop(self, values, dropped):
+    def after_drop(self, values, dropped, time):
         return values
 
     def on_date(self, values, time):
@@ -142,8 +142,9 @@ class OneTouch(Digital):
         self.touched = self.sign * (lattice.x / self.product["strike"] - 1) > -1e-10
         self.payoff = lattice.filled(self.cash * self.touched)
 
-    def after_drop(self, values, dropped):
-        return np.where(self.sign * (dropped - self.product["strike"]) >= 0, self.cash, values)
+    def after_drop(self, values, dropped, time):
+        touched = self.sign * (dropped - self.product["strike"]) >= 0
+        return np.where(touched & (time >= self.opens), self.cash, values)
 
     def on_date(self, values, time):
         values = self.before_dividend(values, time)
@@ -194,7 +195,7 @@ class KnockOut(_Barrier):
         on_it = abs(self.lattice.x / self.level - 1) < 1e-10
         return np.maximum(self.rebate, self.payoff * on_it * american)
 
-    def after_drop(self, values, dropped):
+    def after_drop(self, values, dropped, time):
         return np.where(
             self.watched & (self.side * (dropped - self.level) >= 0), self.rebate, values
         )
@@ -240,7 +241,7 @@ class KnockOut(_Barrier):
 class KnockIn(_Barrier):
     """The first layer has been knocked in, and the second waits."""
 
-    def after_drop(self, values, dropped):
+    def after_drop(self, values, dropped, time):
         return np.where(
             self.watched & (self.side * (dropped - self.level) >= 0), values[:1], values
         )
