@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+
 from engine.greeks import tuning
 from engine.greeks.formulas import Formula
 from engine.greeks.sensitivities import Sensitivities
+from engine.pricing.interval import step_allowance
 from engine.pricing.valuation import fit_shows_bias
 from engine.rounds.tally import ERRORS_IN_A_MARGIN, Tally
 
@@ -61,6 +64,38 @@ def _blur(greeks: Sensitivities, tally: Tally, formula: Formula, priced: Tally) 
     return tuning.BLUR * soon * math.hypot(local.get(formula.name, 0.0), own)
 
 
+def _as_the_price(greeks: Sensitivities, priced: Tally) -> float:
+    """The price's time-step error as a share of it. A Greek's own grids may agree by chance, but
+    it is seldom better resolved than the price is."""
+    allowance = step_allowance(priced, greeks.grids, 2.0)
+    return min(allowance / max(priced.mean("magnitude"), 1e-300), 1.0) / ERRORS_IN_A_MARGIN
+
+
+def boundary_is_in_doubt(greeks: Sensitivities, priced: Tally) -> bool:
+    """Of an American that is exercised now: whether its grid is too coarse to be sure of that.
+
+    Waiting may then gain nothing that the price would show, and still have quite other Greeks.
+    """
+    if not greeks.trade.contract.anytime or greeks.trade.certain:
+        return False
+    first = int(np.argmax(greeks.problem.lengths > 0)) + 1
+    return bool(priced.stops[: first + 1].sum() < tuning.SURE_EXERCISE)
+
+
+def error_at_the_boundary(greeks: Sensitivities, formula: Formula, priced: Tally) -> float:
+    """What a Greek of exercising now would gain, if the boundary were a part of a step away."""
+    moves, asset = greeks.moves, formula.asset if formula.name in ("delta", "gamma") else 0
+    step = moves.over_a_step(asset)
+    # Here the grid's shortfall is what waiting a step loses, which gamma earns past the boundary.
+    gamma = 2 * abs(priced.mean("correction")) / step**2
+    if formula.name == "gamma":
+        return gamma / 2
+    delta = gamma * tuning.BOUNDARY_DOUBT * step
+    # The natural move of any other parameter shifts the boundary by about the spot's own.
+    whole = step * math.sqrt(greeks.problem.steps)
+    return delta if formula.name == "delta" else delta * whole / formula.move
+
+
 def whole_error(greeks: Sensitivities, tally: Tally, formula: Formula, priced: Tally) -> float:
     """The standard error that is reported. `priced` is the tally of the price."""
     value = abs(tally.mean(f"{formula.column}/value"))
@@ -71,8 +106,9 @@ def whole_error(greeks: Sensitivities, tally: Tally, formula: Formula, priced: T
     growth = min(tuning.LEFT_GROWTH * bend / max(value, 1e-300), tuning.LEFT_AT_A_BEND)
     bend *= max(formula.left, growth)
     truncation = max(formula.truncation * value, curved, bend)
-    grid = grid_error(greeks, tally, formula, 1.0), _blur(greeks, tally, formula, priced)
-    return math.hypot(noise(tally, formula), truncation, *grid)
+    grid = max(grid_error(greeks, tally, formula, 1.0), value * _as_the_price(greeks, priced))
+    blur = _blur(greeks, tally, formula, priced)
+    return math.hypot(noise(tally, formula), truncation, grid, blur)
 
 
 def target(name: str, value: float, move: float, tolerance: float) -> float:

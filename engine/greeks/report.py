@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from engine.codec import record
-from engine.greeks.errors import whole_error
+from engine.greeks.errors import boundary_is_in_doubt, error_at_the_boundary, whole_error
 from engine.greeks.formulas import Formula
 from engine.greeks.sensitivities import Sensitivities
 from engine.rounds.tally import Tally
@@ -50,6 +50,8 @@ def findings(
     for formula in greeks.formulas.all:
         if (tally := tallies.get(formula.name)) is None:
             value, error = _of_exercise(greeks, formula), 0.0
+            if boundary_is_in_doubt(greeks, priced):
+                error = error_at_the_boundary(greeks, formula, priced)
         else:
             value = tally.mean(f"{formula.column}/value")
             error = whole_error(greeks, tally, formula, priced)

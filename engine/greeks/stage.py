@@ -1,5 +1,6 @@
 """The Greeks as a stage of the run: how much work they get, once the price is settled."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from engine.codec import record
 from engine.greeks import tuning
 from engine.greeks.adjoint import by_scenarios
-from engine.greeks.errors import shortfall
+from engine.greeks.errors import boundary_is_in_doubt, shortfall
 from engine.greeks.report import Findings, findings, greek_fields
 from engine.greeks.sensitivities import Sensitivities
 from engine.methods.strategy import Checkpoint
@@ -74,9 +75,9 @@ class Greeks(Stage[GreeksRecord]):
         if (tallies or self.record(state).earlier) and elapsed.past(state.budget):
             return state, None
         found = self._pricing.interval(valued)
-        if found.exercised:
-            return state, None
         greeks, accuracy = self._sensitivities(state), self._trade.request.accuracy
+        if found.exercised:
+            return state, None if elapsed.past(state.budget) else self._closer_look(state)
         done = max((tally.paths for tally in tallies.values()), default=0) // greeks.source.copies
         if accuracy.paths:
             assert valued.value is not None
@@ -90,6 +91,16 @@ class Greeks(Stage[GreeksRecord]):
         if round and isinstance(round.task, Fitting):
             state = self.store(state, replace(self.record(state), earlier=self._findings(state)))
         return state, round
+
+    def _closer_look(self, state: State) -> Round | None:
+        """A finer grid, if this one cannot tell that exercising now is best."""
+        valued = self._pricing.current(state)
+        assert valued.value is not None
+        size, free = valued.fit.size, not self._trade.request.accuracy.paths
+        affordable = free and valued.fit.pathless and size.refinement < tuning.FINEST_REFINEMENT
+        if affordable and boundary_is_in_doubt(self._sensitivities(state), valued.value):
+            return self._pricing.offers(state).finer(size, math.inf)
+        return None
 
     def _first_points(self, state: State) -> int:
         greeks = self._sensitivities(state)

@@ -76,6 +76,11 @@ OPENING_SHARE = 0.3
 """The coarsest grid's first step, as a share of the time to diffuse to the boundary."""
 SHORTEST_OPENING = 1 / 64
 """Of the longest step."""
+SURE_EXERCISE = 0.9
+"""The share of paths that exercise on the next date, from which exercising now is surely best.
+From the true boundary 72% do, by the shift above."""
+BOUNDARY_DOUBT = 0.1
+"""In deviations of a step: how far off the boundary may be, as a standard error."""
 BLUR = 0.35
 """Set from the true errors of Heston puts in their Black-Scholes limit."""
 BLURRED_STEPS = 3

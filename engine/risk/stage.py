@@ -125,8 +125,10 @@ class Risk(Stage[RiskRecord]):
         assert record.size is not None
         assert record.tally is not None
         replicates = self._replicates(record.size)
-        measures = {
-            name: estimate(record.tally, replicates.grids, name, priced, replicates.risk.quantity)
+        quantile, beyond = (
+            estimate(record.tally, replicates.grids, name, priced, replicates.risk.quantity)
             for name in MEASURES
-        }
-        return {"risk": RiskMeasures(**measures)}
+        )
+        # Each has corrections of its own, which may cross them where the tail is flat.
+        beyond = beyond.model_copy(update={"value": max(beyond.value, quantile.value)})
+        return {"risk": RiskMeasures(value_at_risk=quantile, expected_shortfall=beyond)}
