@@ -117,7 +117,8 @@ class Pricer:
         slices = math.ceil(run.tasks / width)
         short = step.cpu_seconds + lease.cpu_seconds + run.work <= EXPRESS_SECONDS
         lane = "express" if short and run.work / slices <= EXPRESS_STEP_SECONDS else "main"
-        return Report("round", [progress, lane, slices, width, int(run.optional), run.dumps()])
+        until = str(run.until) if run.optional else 0
+        return Report("round", [progress, lane, slices, width, until, run.dumps()])
 
     def _execute_slice(self, step: Step, slice: int, lease: Lease) -> Report:
         run = self._load(step)
@@ -150,7 +151,8 @@ def slice_width(tasks: int, work: float, workers: int, busy: int = 1) -> int:
 
 
 def _execute(run: Run, indices: range, step: Step, lease: Lease) -> dict[int, Outcome]:
-    allowed = step.budget - step.seconds + (0 if run.optional else step.limits.seconds)
+    limit = run.until * step.budget if run.optional else step.budget + step.limits.seconds
+    allowed = limit - step.seconds
 
     def pulse() -> None:
         lease.check()

@@ -7,7 +7,7 @@ from typing import Any
 
 from engine.codec import record
 from engine.greeks import tuning
-from engine.greeks.adjoint import by_scenarios
+from engine.greeks.adjoint import by_adjoint, by_scenarios
 from engine.greeks.errors import boundary_is_in_doubt, shortfall
 from engine.greeks.report import Findings, findings, greek_fields
 from engine.greeks.sensitivities import Sensitivities
@@ -65,6 +65,10 @@ class Greeks(Stage[GreeksRecord]):
         record = self.record(state)
         return record.tallies if record.size == self._pricing.current(state).fit.size else {}
 
+    def _deadline(self, state: State) -> float:
+        """The adjoint's first round comes after, and cannot be cut short."""
+        return state.budget * (1 - FIRST_SHARE * bool(by_adjoint(self._trade)))
+
     def _price_work(self, state: State) -> float:
         work = self._pricing.record(state).settled_after
         assert work is not None
@@ -72,7 +76,7 @@ class Greeks(Stage[GreeksRecord]):
 
     def next(self, state: State, elapsed: Elapsed) -> tuple[State, Round | None]:
         tallies, valued = self._tallies(state), self._pricing.current(state)
-        if (tallies or self.record(state).earlier) and elapsed.past(state.budget):
+        if (tallies or self.record(state).earlier) and elapsed.past(self._deadline(state)):
             return state, None
         found = self._pricing.interval(valued)
         greeks, accuracy = self._sensitivities(state), self._trade.request.accuracy
@@ -159,7 +163,8 @@ class Greeks(Stage[GreeksRecord]):
         )
         refits = 0 if done else sum(map(greeks.scenarios.refitted, greeks.formulas.bumps(names)))
         work = round.work + refits * self._costs.fit(greeks.fit.size)
-        return replace(round, work=work, optional=done > 0 or bool(self.record(state).earlier))
+        round = replace(round, work=work, optional=done > 0 or bool(self.record(state).earlier))
+        return round.cut_at(self._deadline(state), state.budget)
 
     def execute(self, state: State, round: Round, index: int, checkpoint: Checkpoint) -> Outcome:
         assert isinstance(round.task, Bumping)

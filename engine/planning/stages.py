@@ -11,6 +11,7 @@ from engine.mesh.choice import uses_mesh
 from engine.mesh.risk import MeshRisk
 from engine.mesh.stage import MeshPricing
 from engine.planning.calibrating import Calibrating
+from engine.planning.deadlines import PRICE_SHARE, price_deadline
 from engine.pricing.stage import Pricing
 from engine.risk.stage import Risk
 from engine.rounds.conditional import Conditional
@@ -22,8 +23,6 @@ from engine.schema.request import Request
 from engine.solving.stage import Solving
 from engine.trade.plan import make_plan
 from engine.trade.trade import Trade
-
-_PRICE_SHARE = 0.5  # of the budget, when later stages must be left time
 
 
 def stages_for(request: Request, budget: float, training_bytes: int) -> list[Stage[Any]]:
@@ -43,9 +42,8 @@ def _pricing_stages(trade: Trade, budget: float) -> list[Stage[Any]]:
 
 
 def _price_and_risk(trade: Trade, budget: float) -> list[Stage[Any]]:
-    request = trade.request
-    deadline = _PRICE_SHARE * budget if request.greeks or request.risk else budget
-    pricing = Pricing(trade, make_plan(trade), deadline)
+    request, plan = trade.request, make_plan(trade)
+    pricing = Pricing(trade, plan, price_deadline(trade, plan, budget))
     after_price: list[Stage[Any]] = []
     if request.risk:
         after_price.append(Risk(pricing))
@@ -54,7 +52,7 @@ def _price_and_risk(trade: Trade, budget: float) -> list[Stage[Any]]:
     if not uses_mesh(trade):
         return [pricing, *after_price]
     # The mesh finds the Greeks with the price, so only risk must be left time.
-    mesh = MeshPricing(trade, deadline if request.risk else budget)
+    mesh = MeshPricing(trade, PRICE_SHARE * budget if request.risk else budget)
     return _mesh_before_paths(mesh, pricing, after_price)
 
 

@@ -106,7 +106,9 @@ class Costs:
         if not self.trade.request.greeks:
             return 0.0
         refits = 0 if self.trains(size) else _GREEK_REFITS
-        return refits * self.fit(size) + _GREEK_WALKS * self.paths(size, _FEWEST_THRIFTY_PATHS)
+        # After a short first step, a trained fit cannot share its walks between the spots.
+        walks = _GREEK_WALKS * (2 if self.trains(size) and self.trade.stepped else 1)
+        return refits * self.fit(size) + walks * self.paths(size, _FEWEST_THRIFTY_PATHS)
 
     def can_grow(self, size: FitSize) -> bool:
         """Whether there is a larger fit of the same kind."""

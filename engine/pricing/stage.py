@@ -71,7 +71,7 @@ class Pricing(Stage[PriceRecord]):
         if isinstance(choice, Round):
             deadline = state.budget if record.reopened else self.deadline
             if not (choice.optional and elapsed.past(deadline)):
-                return self._with_fraction(state), choice
+                return self._with_fraction(state), choice.cut_at(deadline, state.budget)
             choice = Stop("time_limit")
         best = self.record(state)
         needed = best.reopened and choice.reason != "time_limit"  # by the stage that asked for it

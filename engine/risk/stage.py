@@ -8,6 +8,7 @@ from engine import martingales
 from engine.codec import record
 from engine.grids.tuning import MOST_STEPS
 from engine.methods.strategy import Checkpoint
+from engine.pricing.costs import Costs
 from engine.pricing.records import FitSize
 from engine.pricing.stage import Pricing
 from engine.pricing.tuning import FIRST_SHARE, MOST_THRIFT
@@ -40,6 +41,16 @@ class Replicating(Task):
     @property
     def stage(self) -> str:
         return Risk.name
+
+
+def least_work(costs: Costs) -> float:
+    """Roughly what the first replicates need, with the cheapest fit."""
+    kind = martingales.first_that_applies(martingales.BEST, costs.trade.grids(0).finest)
+    size = FitSize(kind, int(kind.deterministic), 0, MOST_THRIFT)
+    if kind.deterministic:
+        return costs.fit(size)
+    checks = 2 * costs.paths(size, 2 * tuning.CHECKED_PATHS)
+    return tuning.FEWEST_REPLICATES * (costs.fit(size) + checks)
 
 
 class Risk(Stage[RiskRecord]):
@@ -93,19 +104,21 @@ class Risk(Stage[RiskRecord]):
         time_left = tuning.WORK_SHARE * (self._deadline(state) - state.spent)
         return finer if self._replicates(finer).work(tuning.REPLICATES) < time_left else None
 
-    def _round(self, size: FitSize, start: int, count: int, optional: bool) -> Round:
-        return Round(Replicating(size), self._replicates(size).work(count), optional, start, count)
+    def _round(self, state: State, size: FitSize, start: int, *, optional: bool) -> Round:
+        count = tuning.FEWEST_REPLICATES
+        round = Round(Replicating(size), self._replicates(size).work(count), optional, start, count)
+        return round.cut_at(self._deadline(state), state.budget)
 
     def next(self, state: State, elapsed: Elapsed) -> tuple[State, Round | None]:
         record = self.record(state)
         if record.size is None or record.tally is None:
-            return state, self._round(self._first_size(state), 0, tuning.FEWEST_REPLICATES, False)
+            return state, self._round(state, self._first_size(state), 0, optional=False)
         deadline, done = self._deadline(state), record.tally.units
         if not (record.finished or elapsed.past(deadline)):
             if finer := self._finer(state, record.size, record.tally):
-                return state, self._round(finer, 0, tuning.FEWEST_REPLICATES, True)
+                return state, self._round(state, finer, 0, optional=True)
             if done < tuning.REPLICATES:
-                return state, self._round(record.size, done, tuning.FEWEST_REPLICATES, True)
+                return state, self._round(state, record.size, done, optional=True)
         return self.store(state, replace(record, finished=True)), None
 
     def execute(self, state: State, round: Round, index: int, checkpoint: Checkpoint) -> Outcome:

@@ -1,6 +1,6 @@
 """Everything that a run carries from one round to the next. All of it can be stored."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from engine.codec import decode, encode, record
@@ -49,6 +49,12 @@ class Round:
     start: int = 0
     points: int = 1
     width: int = 1
+    until: float = 1.0
+    """The share of the run's budget after which it is cut short, if it may be."""
+
+    def cut_at(self, deadline: float, budget: float) -> "Round":
+        """The same round, but to end at `deadline`, so that later stages are left their time."""
+        return replace(self, until=deadline / budget) if 0 < deadline < budget else self
 
     @property
     def tasks(self) -> int:

@@ -17,7 +17,7 @@ def complete(request: Request, budget: float) -> Result:
     run = Run.start(request, budget)
 
     def checkpoint() -> None:
-        if run.optional and time.perf_counter() - began > budget:
+        if run.optional and time.perf_counter() - began > run.until * budget:
             raise OutOfTime
 
     while run.result is None:

@@ -39,6 +39,8 @@ class Run:
         """Estimated seconds on one core for the whole round."""
         self.optional = round is None or round.optional
         """Whether the round may be cut short when time is up."""
+        self.until = round.until if round else 1.0
+        """The share of the budget after which it is."""
 
     @classmethod
     def start(

@@ -117,7 +117,7 @@ class Solving(Stage[SolveRecord]):
             if round:
                 optional = round.optional or self._may_fail(record)
                 return self.store(state, record), replace(
-                    round, task=Trying(round), optional=optional
+                    round, task=Trying(round), optional=optional, until=1.0
                 )
         return self.store(state, record), None
 

@@ -47,7 +47,8 @@ def spread(request: Request, workers: int, report: Callable[[Progress], None]) -
     with process_pool(workers) as pool:
         while run.result is None:
             report(run.progress)
-            tasks, deadline = range(run.tasks), began + budget if run.optional else math.inf
+            tasks = range(run.tasks)
+            deadline = began + run.until * budget if run.optional else math.inf
             if workers == 1 or run.tasks == 1 or run.work <= _INLINE_SECONDS:
                 done = _execute(run, tasks, deadline)
             else:

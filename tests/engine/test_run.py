@@ -208,3 +208,29 @@ def test_a_tight_tolerance_refines_the_spline_along_with_the_grid(name):
     result = price_case(name, accuracy={"abs_tolerance": 1e-4, "max_seconds": 60})
     assert_holds(result, CASES[name]["value"], within=1e-4 / CASES[name]["value"])
     assert result.method["steps"] <= 1_024
+
+
+def test_a_price_that_runs_late_is_cut_in_time_for_risk_and_the_greeks():
+    asked = {"greeks": ["delta"], "risk": {"horizon": 0.1}, "accuracy": {"abs_tolerance": 1e-7}}
+    run = finish_round(finish_round(start("slides_put", budget=10, **asked)))
+    assert (run.optional, run.until) == (True, 0.5)
+    run = finish_round(run.advance([None] * run.tasks, 5, 5), 6)  # the first replicates
+    assert (run.optional, run.until) == (True, 0.75)
+    run = run.advance([None] * run.tasks, 7.5, 7.5)
+    result = finish_round(run, 10).result
+    assert codes(result) == ["time_limit"]
+    assert result.greeks["delta"].std_error < 0.01
+    assert result.risk.value_at_risk.std_error < 0.01 * result.risk.value_at_risk.value
+
+
+def test_work_that_cannot_be_cut_shrinks_with_the_limit():
+    def uncut_work(budget):
+        run, work = start("maxcall_d5_s100", budget, greeks=["rho"], risk={"horizon": 0.1}), 0.0
+        while run.result is None:
+            work += 0.0 if run.optional else run.work
+            cut = [None] * run.tasks
+            run = run.advance(cut, budget, budget) if run.optional else finish_round(run)
+        return work
+
+    # A fifth of each stage's time: the price and the Greeks plan on half, and risk on 75%.
+    assert uncut_work(0.5) < 0.35 * 0.5 < uncut_work(10)

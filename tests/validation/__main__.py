@@ -22,6 +22,7 @@ def _arguments():
     add("--what", default=",".join(trials.WHATS), help="any of price,greeks,risk (all)")
     add("--seconds", type=float, default=10.0, metavar="S", help="max_seconds, of CPU time (10)")
     add("--no-mesh", action="store_true", help="price every trade on paths")
+    add("--by-model", action="store_true", help="a row for each model, and not for each family")
     add("--verbose", action="store_true", help="show every figure")
     add("--list", action="store_true", help="name the families, and stop")
     arguments = parser.parse_args()
@@ -41,10 +42,11 @@ def main():
     done, accuracy = {}, {"max_seconds": arguments.seconds}
     try:
         for name in names:
+            row = name.partition(".")[0] if arguments.by_model else name
             for index in range(arguments.first, arguments.first + arguments.trades):
                 for what in arguments.what.split(","):
                     trial = trials.run(name, index, what, accuracy, mesh=not arguments.no_mesh)
-                    done.setdefault(name, []).append(trial)
+                    done.setdefault(row, []).append(trial)
                     if arguments.verbose:
                         print(trial.summary(trial.checks), file=sys.stderr)
                     if trial.misses or trial.refusal:

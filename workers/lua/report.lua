@@ -51,9 +51,10 @@ elseif what == 'outcomes' then
   for index = REST + 1, #ARGV, 2 do
     redis.call('HSET', round, 'outcome:' .. ARGV[index], ARGV[index + 1])
   end
-  local total, budget, closed = charge(), number(key, 'budget'), 1
-  if number(round, 'optional') == 1 and (ARGV[REST] == 'cut' or total >= budget) then
-    redis.call('HSET', key, 'seconds', math.max(total, budget))
+  -- `optional` is the share of the budget after which the round is cut, or 0 if it never is.
+  local total, limit, closed = charge(), number(round, 'optional') * number(key, 'budget'), 1
+  if limit > 0 and (ARGV[REST] == 'cut' or total >= limit) then
+    redis.call('HSET', key, 'seconds', math.max(total, limit))
     if redis.call('HSETNX', round, 'cut', 1) == 1 then closed = closed + withdraw(id) end
   end
   -- Whoever finishes last queues the merge, so no task ever waits for another.

@@ -1,0 +1,76 @@
+"""On paths, what the time steps leave is inside the stated error of each figure."""
+
+import numpy as np
+import pytest
+
+from tests.engine.cases import AMERICAN, assert_greek, covers, half_width, option, price
+
+PATHS = {"mesh": False}
+
+
+def market(spot, volatility, rate, dividend_yield=0, **more):
+    terms = {"spot": spot, "volatility": volatility, "rate": rate, "dividend_yield": dividend_yield}
+    return {"type": "black_scholes", **terms, **more}
+
+
+def test_the_risk_of_an_american_is_that_of_continuous_exercise():
+    put, asked = option(strike=40, exercise=AMERICAN), {"horizon": 1 / 252}
+    risk = price(market(33, 0.2, 0.06), put, risk=asked, method=PATHS).risk
+    # By QuantLib's QdFpAmericanEngine, checked by a PDE.
+    assert_greek(risk.value_at_risk, 0.926136, within=0.002, slack=0)
+    assert_greek(risk.expected_shortfall, 1.05335, within=0.002, slack=0)
+
+
+def test_an_americans_rho_allows_for_its_grid():
+    put = option(maturity=0.5, exercise=AMERICAN)
+    rho = price(market(100, 0.4, 0.03, 0.02), put, greeks=["rho"], method=PATHS).greeks["rho"]
+    assert_greek(rho, -22.8542, within=0.006, slack=0)  # by the same engine
+
+
+@pytest.mark.parametrize("steps", ["auto", 8])
+def test_an_americans_bounds_are_those_of_continuous_exercise(steps):
+    put = option(maturity=5, exercise=AMERICAN)
+    result = price(market(100, 0.25, 0.04, 0.01), put, method={**PATHS, "steps": steps})
+    lower, upper, truth = result.lower, result.upper, 15.72284  # by a PDE on three grids
+    assert lower.value - 3 * lower.std_error < truth < upper.value + 3 * upper.std_error
+    assert result.interval[0] <= lower.value <= result.price <= upper.value <= result.interval[1]
+    assert upper.value - lower.value < (0.002 if steps == "auto" else 0.03) * truth
+
+
+def test_greeks_own_up_to_a_boundary_too_near_to_be_placed():
+    put = option(strike=109.3, maturity=2.76, exercise=AMERICAN)
+    near, deep = (
+        price(market(spot, 0.105, 0.0454, -0.00944), put, greeks=["delta", "gamma"], method=PATHS)
+        for spot in (100, 97)
+    )
+    # By finite differences: the boundary is at 99.94.
+    assert_greek(near.greeks["delta"], -0.99403, within=0.02, slack=0)
+    assert_greek(near.greeks["gamma"], 0.1066, within=1, slack=0)
+    assert_greek(deep.greeks["delta"], -1, within=1e-9, slack=1e-9)
+
+
+def put_on_the_maximum(assets, steps, volatility, rate):
+    """On independent binomial trees, whose nodes lie on the ties that the holder waits for."""
+    up = volatility / steps**0.5
+    chance = (np.exp(rate / steps) - np.exp(-up)) / (2 * np.sinh(up))
+
+    def payoff(step):
+        puts = np.maximum(100 - 100 * np.exp(up * np.arange(-step, step + 1, 2)), 0)
+        return np.minimum.reduce(np.meshgrid(*[puts] * assets, copy=False))
+
+    values = payoff(steps)
+    for step in reversed(range(steps)):
+        for _ in range(assets):
+            values = np.moveaxis((1 - chance) * values[:-1] + chance * values[1:], 0, -1)
+        values = np.maximum(values * np.exp(-rate / steps), payoff(step))
+    return values.item()
+
+
+@pytest.mark.parametrize("assets", [2, 3])
+def test_a_put_on_a_maximum_converges_as_the_root_of_the_step(assets):
+    model = market([100] * assets, 0.25, 0.04, correlation=0)
+    put = option("basket", aggregate="max", exercise=AMERICAN)
+    result = price(model, put, accuracy={"paths": 16_384}, method=PATHS)
+    truth = put_on_the_maximum(assets, 100, 0.25, 0.04)
+    assert covers(result, truth, 0.005 * truth), (result.interval, truth)
+    assert half_width(result) < 0.06 * truth
