@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import JsonValue
 
 from engine.methods.boundary import boundary, decision_dates
+from engine.methods.profile import exercise_profile
 from engine.pricing import statistics, tuning
 from engine.pricing.interval import Interval, interval
 from engine.pricing.records import Fit, ValuedFit
@@ -103,20 +104,7 @@ def _exercise(trade: Trade, fit: Fit, tally: Tally, found: Interval) -> Exercise
     grids = trade.grids(fit.size.refinement)
     problem, dates = grids.problems[grids.priced], decision_dates(grids.problems[grids.priced])
     levels = boundary(problem, fit.strategies[grids.priced], dates)
-    chances: dict[float, float] = {0.0: 1.0} if found.exercised else {}
-    edges: dict[float, float | None] = dict.fromkeys(chances)
-    for i, k in enumerate(dates):  # the instants before and after a dividend share a time
-        time = problem.dates[k].time
-        chances[time] = chances.get(time, 0.0) + (0.0 if found.exercised else tally.stops[k])
-        edges[time] = edges.get(time) or (levels[i] if levels else None)
-    if not trade.contract.expires:
-        del chances[problem.dates[-1].time], edges[problem.dates[-1].time]
-    total = max(sum(chances.values()), 1.0)  # likelihood ratios have a mean of one, not a sum
-    return ExerciseProfile(
-        times=list(chances),
-        probability=[chance / total for chance in chances.values()],
-        boundary=list(edges.values()) if levels else None,
-    )
+    return exercise_profile(problem, tally.stops, levels, found.exercised)
 
 
 def _in_sample(trade: Trade, fit: Fit) -> Estimate | None:
