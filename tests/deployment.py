@@ -42,7 +42,9 @@ def free_port():
 
 def environment(**settings):
     """Ours without any `SNELL_*`, then `settings`: `max_waits=2` is `SNELL_MAX_WAITS`."""
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith("SNELL_")}
+    # The `make` that runs the tests would hand its arguments on to one that a test runs.
+    own = ("SNELL_", "MAKE", "ARGS")
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(own)}
     given = {k if k.isupper() else f"SNELL_{k.upper()}": str(v) for k, v in settings.items()}
     return {**inherited, "PYTHONPATH": str(ROOT), **given}
 

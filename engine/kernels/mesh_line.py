@@ -1,6 +1,7 @@
-"""One time step of a one-dimensional mesh, for several layers of values at once.
+"""Time steps of a one-dimensional mesh, for several layers of values at once.
 
-A stencil is (3, nodes): the weights of the node below, the node itself and the node above.
+A stencil is (3, nodes): the weights of the node below, the node itself and the node above. All is
+written as loops: numba takes ten times as long to compile assignments to slices of arrays.
 """
 
 import math
@@ -11,12 +12,14 @@ from engine.arrays import Array
 from engine.kernels import kernel
 
 _TRAPEZOID = 2 - math.sqrt(2)  # the share of the step at which both stages have one matrix
-IMPLICIT_SHARE = _TRAPEZOID / 2
+_IMPLICIT_SHARE = _TRAPEZOID / 2
 _NEWER = 1 / (_TRAPEZOID * (2 - _TRAPEZOID))
 
 
 @kernel
-def _sweep(matrix: Array, right: Array, least: Array, upwards: bool) -> Array:
+def _sweep(
+    matrix: Array, right: Array, least: Array, upwards: bool, carried: Array, out: Array
+) -> None:
     """Solve the tridiagonal system, holding each value above `least` as it is found.
 
     That is exact if the region where it binds reaches the end at which the substitution starts
@@ -25,7 +28,6 @@ def _sweep(matrix: Array, right: Array, least: Array, upwards: bool) -> Array:
     layers, size = right.shape
     first, stride = (0, 1) if upwards else (size - 1, -1)
     behind, ahead = matrix[1 - stride], matrix[1 + stride]
-    out, carried = np.empty((layers, size)), np.empty(size)
     pivot = 1 / matrix[1, first]
     carried[first] = ahead[first] * pivot
     for layer in range(layers):
@@ -43,57 +45,95 @@ def _sweep(matrix: Array, right: Array, least: Array, upwards: bool) -> Array:
                 out[layer, i] -= carried[i] * out[layer, i + stride]
         for layer in range(len(least)):
             out[layer, i] = max(out[layer, i], least[layer, i])
-    return out
 
 
 @kernel
-def _implicit(matrix: Array, right: Array, least: Array) -> Array:
+def _implicit(
+    matrix: Array, right: Array, least: Array, carried: Array, swept: Array, out: Array
+) -> None:
     """The larger of both sweeps is exact for exercise on any one interval (Le Floc'h 2022)."""
-    out = _sweep(matrix, right, least, True)
-    if len(least):
-        out = np.maximum(out, _sweep(matrix, right, least, False))
-    return out
+    for sweep in range(2 if len(least) else 1):
+        _sweep(matrix, right, least, sweep == 0, carried, swept if sweep else out)
+    for layer in range(len(least)):
+        for i in range(out.shape[1]):
+            out[layer, i] = max(out[layer, i], swept[layer, i])
 
 
 @kernel
-def _stage(
-    matrix: Array, known: Array, guess: Array, least: Array, jumps: Array, weights: Array
-) -> Array:
-    """Jumps couple all nodes, so they are taken from a guess, which a second pass improves."""
-    if not len(jumps):
-        return _implicit(matrix, known, least)
-    for _ in range(2):
-        guess = _implicit(matrix, known + (guess @ jumps) * weights, least)
-    return guess
-
-
-@kernel
-def tr_bdf2(
-    values: Array, stencil: Array, jumps: Array, free: Array, pins: Array, least: Array, dt: float
-) -> Array:
-    """The values one step earlier, by the trapezoid rule and then a backward difference.
-
-    The scheme is of second order and damps a kink at once (Bank and others 1985). Nodes where
-    `free` is zero go to their values in `pins`. `values @ jumps` is the generator's jump part.
-    `jumps`, `pins` and `least` have no rows where they do not apply.
-    """
+def _trapezoid_terms(
+    values: Array, stencil: Array, weights: Array, free: Array, pins: Array, known: Array
+) -> None:
+    """What the first stage knows, but for jumps."""
     layers, size = values.shape
-    weights = free * (IMPLICIT_SHARE * dt)
-    matrix = -stencil * weights
-    matrix[1] += 1
-    known = values.copy()
-    if len(jumps):
-        known += (values @ jumps) * weights
     for layer in range(layers):
         row = values[layer]
         for i in range(size):
             below, above = row[max(i - 1, 0)], row[min(i + 1, size - 1)]
             change = stencil[0, i] * below + stencil[1, i] * row[i] + stencil[2, i] * above
-            known[layer, i] += weights[i] * change
+            known[layer, i] = row[i] + weights[i] * change
     for layer in range(len(pins)):
-        known[layer] += (1 - free) * _TRAPEZOID * (pins[layer] - values[layer])
-    midway = _stage(matrix, known, values, least, jumps, weights)
-    known = values + _NEWER * (midway - values)
+        for i in range(size):
+            known[layer, i] += (1 - free[i]) * _TRAPEZOID * (pins[layer, i] - values[layer, i])
+
+
+@kernel
+def _backward_terms(values: Array, free: Array, pins: Array, known: Array, guess: Array) -> None:
+    """What the second stage knows. `guess` comes as the first's answer, and leaves extrapolated."""
+    layers, size = values.shape
+    for layer in range(layers):
+        for i in range(size):
+            change = guess[layer, i] - values[layer, i]
+            known[layer, i] = values[layer, i] + _NEWER * change
+            guess[layer, i] = values[layer, i] + change / _TRAPEZOID
     for layer in range(len(pins)):
-        known[layer] += (1 - free) * (pins[layer] - known[layer])
-    return _stage(matrix, known, values + (midway - values) / _TRAPEZOID, least, jumps, weights)
+        for i in range(size):
+            known[layer, i] += (1 - free[i]) * (pins[layer, i] - known[layer, i])
+
+
+@kernel
+def _add_weighted(start: Array, more: Array, weights: Array, out: Array) -> None:
+    for layer in range(len(start)):
+        for i in range(len(weights)):
+            out[layer, i] = start[layer, i] + weights[i] * more[layer, i]
+
+
+@kernel
+def tr_bdf2(
+    values: Array,
+    stencil: Array,
+    jumps: Array,
+    free: Array,
+    pins: Array,
+    least: Array,
+    steps: Array,
+) -> Array:
+    """The values so many `steps` earlier, each by the trapezoid rule and a backward difference.
+
+    The scheme is of second order and damps a kink at once (Bank and others 1985). Nodes where
+    `free` is zero go to their values in `pins`. `values @ jumps` is the generator's jump part.
+    `jumps`, `pins` and `least` have no rows where they do not apply.
+    """
+    size, values, guess = values.shape[1], values.copy(), np.empty(values.shape)
+    known, right, swept = np.empty(values.shape), np.empty(values.shape), np.empty(values.shape)
+    matrix, weights, carried = np.empty((3, size)), np.empty(size), np.empty(size)
+    for dt in steps:
+        for i in range(size):
+            weights[i] = free[i] * _IMPLICIT_SHARE * dt
+            matrix[0, i], matrix[2, i] = -weights[i] * stencil[0, i], -weights[i] * stencil[2, i]
+            matrix[1, i] = 1 - weights[i] * stencil[1, i]
+        for stage in range(2):
+            if stage == 0:
+                _trapezoid_terms(values, stencil, weights, free, pins, known)
+            else:
+                _backward_terms(values, free, pins, known, guess)
+            # Jumps couple all nodes, so they are taken from a guess, which a second pass improves.
+            for sweep in range(2 if len(jumps) else 1):
+                if len(jumps):
+                    opening = stage == sweep == 0
+                    jumped = np.dot(values if opening else guess, jumps)
+                    if opening:  # the trapezoid's explicit half
+                        _add_weighted(known, jumped, weights, known)
+                    _add_weighted(known, jumped, weights, right)
+                _implicit(matrix, right if len(jumps) else known, least, carried, swept, guess)
+        values, guess = guess, values
+    return values

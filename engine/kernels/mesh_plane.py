@@ -119,10 +119,15 @@ def craig_sneyd(
     and Toivanen's (2004) splitting, whose multiplier `pull` is kept from step to step.
     """
     layers, rows, columns = values.shape
-    theta, step = 1.0 if damped else _THETA, free * dt
+    theta = 1.0 if damped else _THETA
+    step, plain, both = np.empty(columns), np.empty(columns), np.empty(columns)
+    for i in range(columns):
+        step[i] = free[i] * dt
+        plain[i], both[i] = (0.5 - theta) * step[i], 0.5 * step[i]
     weights, turned = np.empty((rows, columns)), np.empty((columns, rows))
     for j in range(rows):
-        weights[j] = theta * step
+        for i in range(columns):
+            weights[j, i] = theta * step[i]
     _transpose(weights, turned)
     first, second = _factorise(across_turned, turned), _factorise(down, weights)
     right, change = np.empty((rows, columns)), weights
@@ -134,15 +139,15 @@ def craig_sneyd(
             if len(pins):
                 for i in range(columns):
                     right[j, i] += (1 - free[i]) * (pins[layer, j, i] - u[j, i])
-        _add_generator(u, across, down, mixed, slope_across, slope_down, step, step, right)
-        _solve(first, second, right, turned, change)
-        if not damped:
-            plain, both = (0.5 - theta) * step, 0.5 * step
+        for correcting in range(1 if damped else 2):
+            source, on_plain, on_mixed = (change, plain, both) if correcting else (u, step, step)
             _add_generator(
-                change, across, down, mixed, slope_across, slope_down, plain, both, right
+                source, across, down, mixed, slope_across, slope_down, on_plain, on_mixed, right
             )
             _solve(first, second, right, turned, change)
-        u += change
+        for j in range(rows):
+            for i in range(columns):
+                u[j, i] += change[j, i]
         if len(least):
             for j in range(rows):
                 for i in range(columns):

@@ -14,9 +14,10 @@ import numpy as np
 from engine.codec import record
 from engine.grids.dates import apportion, dates_of
 from engine.grids.problem import Problem
+from engine.interfaces.contract import Contract
 from engine.mesh import tuning
+from engine.mesh.figures import solved
 from engine.mesh.layout import Layout
-from engine.mesh.solution import Solution
 from engine.mesh.strategy import exercise_level, strategy_of
 from engine.methods.boundary import boundary, decision_dates
 from engine.methods.strategy import Checkpoint
@@ -38,6 +39,11 @@ class Check:
     """The exercise boundary on each decision date, where the state is one number."""
 
 
+def _forestalled(contract: Contract) -> set[float]:
+    """An American holder may exercise an instant before any date, and the mesh counts on that."""
+    return {time for time in contract.times if time > 0 and contract.anytime}
+
+
 def path_problem(layout: Layout, round: int) -> Problem:
     """The grid of a check. Each has twice the steps of the last."""
     stepping, contract = layout.trade.stepping, layout.contract
@@ -48,20 +54,16 @@ def path_problem(layout: Layout, round: int) -> Problem:
         life = contract.maturity
         density = np.clip(layout.dynamics.steps_a_year() * life, *tuning.CHECK_STEPS) / life
         counts = [max(math.ceil((b - a) * density - 1e-6), 1) for a, b in pairwise([0, *times])]
-    # An American holder may exercise an instant before any date, and the mesh's value counts on it.
-    forestalled = {time for time in contract.times if time > 0 and contract.anytime}
     counts = [count << round * stepping.stepped for count in counts]
-    dates = dates_of(times, counts, stepping.split_dates | forestalled)
+    dates = dates_of(times, counts, stepping.split_dates | _forestalled(contract))
     return Problem(layout.dynamics, contract, dates)
 
 
 def check(layout: Layout, level: int, round: int, checkpoint: Checkpoint) -> Check:
     """With the solution on the mesh of that level."""
     trade, problem = layout.trade, path_problem(layout, round)
-    solution = Solution(layout, problem, level)
-    whole = layout.step_counts([problem.spans[0]._replace(end=layout.contract.maturity)], level)[0]
-    steps = [math.ceil(whole * span.length / layout.contract.maturity) for span in problem.spans]
-    solution.solve(steps, 1.0, math.inf, checkpoint)
+    skeleton = layout.skeleton(layout.times, _forestalled(trade.contract))
+    solution = solved(layout, skeleton, level, checkpoint, {date.time for date in problem.dates})
     strategy, paths = strategy_of(solution, problem, martingale=True), tuning.CHECK_PATHS << round
     draws = FreshDraws(key((trade.seed, VALUE), round), problem.steps, problem.factors, paths)
     payout = walk(problem, strategy, draws, observe=lambda _: checkpoint())
@@ -70,7 +72,7 @@ def check(layout: Layout, level: int, round: int, checkpoint: Checkpoint) -> Che
     if trade.early:
         dates = decision_dates(problem)
         if layout.rows == 1 and not trade.contract.memory:
-            found = {k: exercise_level(solution, k) for k in dates[:-1]}
+            found = {k: exercise_level(solution, problem.dates[k]) for k in dates[:-1]}
             strategy = replace(strategy, boundary=[found.get(k) for k in range(problem.steps)])
         levels = boundary(problem, strategy, dates)
     columns = {"value": cash - payout.martingale, "plain": cash}

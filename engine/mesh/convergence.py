@@ -35,7 +35,9 @@ def extrapolate(values: Sequence[float]) -> Limit:
             return Limit(fine + error, abs(disagreement) + tuning.CONFIRMED_SHARE * abs(error))
     error, disagreement = last / 3, abs(4 * last - before) / 3
     if _falls_by(tuning.SECOND_ORDER, [before, last]):
-        return Limit(fine + error, disagreement + abs(error))
+        # After a change of sign, one error is giving way to another, and the fall may be chance.
+        turned = changes[0] * before < 0
+        return Limit(fine + error, disagreement + abs(last if turned else error))
     doubt = max(abs(last), tuning.IRREGULAR_SHARE * abs(before))
     if before * last > 0:  # what the changes to come add up to, if they go on falling so slowly
         doubt = max(doubt, abs(last) / (max(before / last, tuning.SLOWEST_FALL) - 1))

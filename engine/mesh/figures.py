@@ -1,5 +1,7 @@
 """The price and the Greeks, as one mesh gives them."""
 
+from collections.abc import Collection
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,12 +49,15 @@ def natural_move(layout: Layout, name: str, asset: int) -> float:
 
 
 def solved(
-    layout: Layout, problem: Problem, level: int, checkpoint: Checkpoint, keep_until: float = -1.0
+    layout: Layout,
+    problem: Problem,
+    level: int,
+    checkpoint: Checkpoint,
+    kept: Collection[float] = (),
 ) -> Solution:
-    """On the mesh of that level."""
+    """On the mesh of that level, with slices for the times `kept`."""
     solution = Solution(layout, problem, level)
-    steps = layout.step_counts(problem.spans, level)
-    solution.solve(steps, layout.grading, keep_until, checkpoint)
+    solution.solve(checkpoint, kept)
     return solution
 
 
@@ -75,7 +80,7 @@ class _Neighbours:
 
     def values(self, solution: Solution) -> Array:
         now = self.snapshot(solution.problem)
-        waiting, holder = solution.continuation(0, now), solution.contract.holder(now)
+        waiting, holder = solution.continuation(now), solution.contract.holder(now)
         return waiting if holder is None else np.maximum(waiting, holder)
 
     def derivative(self, values: Array, order: int) -> Array:
@@ -94,15 +99,13 @@ def present_value(solution: Solution) -> float:
 
 def _theta(solution: Solution, near: _Neighbours) -> Array:
     """The slope at the present of a parabola through the mesh's first three times."""
-    first, values = min(solution.slices), []
-    opening, contract = solution.slices[first], solution.contract
-    for each in solution.first_slices:
+    (_, soon, later), contract, values = solution.first_times, solution.contract, []
+    for time in solution.first_times:
+        aged, held = copy(solution), solution.slices[time]
         # Values carry the credit spread from time zero, and the present is now later.
-        held = each._replace(values=each.values * np.exp(contract.credit_spread * each.time))
-        solution.slices[first], solution.contract = held, contract.aged(each.time)
-        values.append(near.values(solution))
-    solution.slices[first], solution.contract = opening, contract
-    _, soon, later = (each.time for each in solution.first_slices)
+        held = held._replace(values=held.values * np.exp(contract.credit_spread * time))
+        aged.slices, aged.contract = {0.0: held}, contract.aged(time)
+        values.append(near.values(aged))
     slopes = (values[1] - values[0]) / soon, (values[2] - values[0]) / later
     return np.asarray((later * slopes[0] - soon * slopes[1]) / (later - soon))
 

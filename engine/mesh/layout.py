@@ -1,7 +1,8 @@
 """Where the meshes of one trade put their nodes and their time steps."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from engine.arrays import Array
 from engine.grids.dates import dates_of, scheduled_times
 from engine.grids.problem import Problem
-from engine.interfaces.dynamics import Span
+from engine.interfaces.contract import Date, Snapshot
+from engine.interfaces.dynamics import Dynamics, Span
 from engine.mesh import tuning
 from engine.mesh.axis import Axis, Focus
 from engine.mesh.generator import coefficients, jump_law
@@ -50,6 +52,9 @@ class Layout:
         self.times = self.times_with(())
         self.levels = self._levels()
         """Those of the first row at which the value bends or jumps."""
+        self.steady_periods: dict[tuple[Dynamics, int], bool] = {}
+        """What one mesh has found out of a market's generator, for the others."""
+        self._meshes: dict[int, Mesh] = {}
         self._end: float | None = None  # a watched level at which the axis stops
         if self.dynamics.assets > 1:
             self.axes = self._asset_axes()
@@ -62,16 +67,16 @@ class Layout:
         changes = (time for time in self.dynamics.breaks if 0 < time < times[-1])
         return sorted({*times, *changes})
 
-    def skeleton(self, times: list[float]) -> Problem:
-        """The trade with one step up to each of `times`."""
-        dates = dates_of(times, [1] * len(times), self.trade.stepping.split_dates)
+    def skeleton(self, times: list[float], split_dates: Set[float] = frozenset()) -> Problem:
+        """The trade with one step up to each of `times`, and any more dates split."""
+        dates = dates_of(times, [1] * len(times), self.trade.stepping.split_dates | split_dates)
         return Problem(self.dynamics, self.contract, dates)
 
     def step_counts(self, spans: Sequence[Span], level: int) -> list[int]:
         """The steps in each span.
 
-        A date may leave a kink, which spreads as the root of time. The first span has two steps at
-        least, for theta.
+        A date may leave a kink, which spreads as the root of time. The first span gets as many as
+        a whole life would, since the Greeks are read at its start and no later span smooths them.
         """
         life, intensity = self.contract.maturity, self.jumps.intensity if self.jumps else 0.0
         # Two assets may be exercised on the line where they tie alone. Steps resolve that only if
@@ -79,9 +84,10 @@ class Layout:
         doublings = 2 * level if self.dynamics.assets > 1 and self.contract.anytime else level
         counts = []
         for span in spans:
-            by_kinks = tuning.STEPS[self.rows] * math.sqrt(span.length / life)
+            by_kinks = tuning.STEPS[self.rows] * math.sqrt(span.length / life if span.start else 1)
+            by_tail = tuning.TAIL_STEPS * self._remoteness**2 * span.length / life
             by_jumps = intensity * span.length / tuning.JUMPS_A_STEP
-            count = math.ceil(max(by_kinks, by_jumps, 1 + (span.start == 0)) - 1e-9)
+            count = math.ceil(max(by_kinks, by_tail, by_jumps, 1) - 1e-9)
             counts.append(count << doublings if span.length else 0)
         return counts
 
@@ -98,6 +104,11 @@ class Layout:
 
     def mesh(self, level: int) -> Mesh:
         """The nodes, with each cell of the coarsest halved `level` times."""
+        if level not in self._meshes:
+            self._meshes[level] = self._mesh(level)
+        return self._meshes[level]
+
+    def _mesh(self, level: int) -> Mesh:
         nodes, live = [axis.nodes(level) for axis in self.axes], slice(None)
         if self._end is not None and self.contract.watch:
             # Jumps land beyond the level, and what they pay may differ from a touch.
@@ -160,6 +171,22 @@ class Layout:
             deviation = min(deviation, (high - low) / tuning.REACH[self.rows])
         return max(deviation, tuning.FINEST_FOCUS * (high - low))
 
+    @cached_property
+    def _remoteness(self) -> float:
+        """How many deviations out in a normal tail the value lies, if the mean path pays nothing.
+
+        The price's log then changes this much faster than usual. It is zero if the tails are heavy,
+        and if they are so thin that the price is negligible.
+        """
+        if self.jumps or self.rows > 1 or self.contract.memory or not self.levels:
+            return 0.0
+        end = Snapshot(
+            Date(self.contract.maturity, True), self.reach.last[:, None], np.empty((0, 1))
+        )
+        distance = min(abs(level - self.reach.last[0]) for level in self.levels) / self._spread(0)
+        matters = distance < tuning.FURTHEST_TAIL and not self.contract.settle(end)[0]
+        return float(distance) if matters else 0.0
+
     def _first_axis(self) -> Axis:
         contract, now = self.contract, float(self.dynamics.initial[0])
         low, high = self._extent(0, self.levels)
@@ -174,6 +201,12 @@ class Layout:
         at_present, at_levels = self._widths()
         foci = [Focus(now, at_present), *(Focus(level, at_levels) for level in levels)]
         foci.append(Focus(float(np.clip(self.reach.last[0], low, high)), self._spread(0)))
+        if levels and self._remoteness > 2:  # the whole way there matters, and to each digit
+            nearest = min(levels, key=lambda level: abs(level - now))
+            way = np.linspace(now, nearest, math.ceil(2 * self._remoteness)).tolist()
+            foci += [
+                Focus(each, tuning.TAIL_FOCUS * self._spread(0) / self._remoteness) for each in way
+            ]
         anchors = _distinct([low, high, *levels, now, *marks])
         return Axis(anchors, foci, tuning.CELL[self.rows])
 

@@ -21,7 +21,7 @@ from engine.mesh.figures import present_value, solved
 from engine.mesh.stage import MeshPricing
 from engine.mesh.strategy import strategy_of
 from engine.methods.strategy import Checkpoint
-from engine.pricing.costs import block_paths
+from engine.pricing.costs import block_paths, floor_power
 from engine.pricing.source import RISK
 from engine.risk.horizon import checked_horizon, steps_until
 from engine.risk.wealth import RealWorld, tail_measures, wealth
@@ -47,6 +47,8 @@ class Revaluing(Task):
     """Revalue every scenario on one of the three meshes that end with `level`."""
 
     level: int
+    split: int
+    scenarios: int
 
     @property
     def stage(self) -> str:
@@ -64,28 +66,39 @@ class MeshRisk(Stage[MeshRiskRecord]):
         assert mesh.trade.request.risk is not None
         self._risk = mesh.trade.request.risk
         self._horizon = checked_horizon(self._trade, self._risk)
-        wanted = max(tuning.TAIL_SCENARIOS / (1 - self._risk.level), tuning.FEWEST_SCENARIOS)
-        self._scenarios = 1 << math.ceil(math.log2(wanted))
 
     def _times(self) -> list[float]:
         paid = {time for flows in self._trade.contract.deferred.values() for time, _ in flows}
         before = [time for time in paid if time < self._horizon]
         return self._mesh.layout.times_with([self._horizon, *before])
 
-    def _grids(self) -> CoupledGrids:
-        """Those of the scenarios. Past the horizon only their first step is looked at."""
-        dynamics, times = self._trade.dynamics, self._times()
-        exact = dynamics.exact and not self._trade.contract.watch
-        wanted = np.clip(dynamics.steps_a_year() * self._horizon, *tuning.RISK_STEPS)
-        counts = [
-            math.ceil(
-                (b - a) * (wanted / self._horizon if b <= self._horizon else tuning.RISK_STEPS[0])
-            )
-            for a, b in pairwise([0.0, *times])
-        ]
-        counts = [1 if exact else max(count, 1) for count in counts]
-        splits = (1, 1, 1) if exact else (4, 2, 1)
-        return CoupledGrids([self._trade.stepping.problem(times, counts, n) for n in splits], 0, 1)
+    def _grids(self, split: int) -> CoupledGrids:
+        """Those of the scenarios, each with `split` times the steps of the next."""
+        times, counts = self._times(), []
+        for start, end in pairwise([0.0, *times]):
+            # Past the horizon a step is only looked at, and need be no more than sound.
+            density = tuning.RISK_STEPS / self._horizon if end <= self._horizon else 1.0
+            counts.append(max(math.ceil((end - start) * density), 1) if split > 1 else 1)
+        stepping = self._trade.stepping
+        return CoupledGrids([stepping.problem(times, counts, split**n) for n in (2, 1, 0)], 0, 1)
+
+    def _scenario_work(self, split: int, scenarios: int) -> float:
+        """Each mesh draws the finest grid's paths, and walks its own."""
+        steps = 2 * steps_until(self._grids(split).finest, self._horizon) + 3
+        each = tuning.STEP_SECONDS + 1e-9 * tuning.SCENARIO_NS[self._mesh.layout.rows] * scenarios
+        return tuning.RISK_REPLICATES * steps * each
+
+    def _affordable(self, seconds: float) -> tuple[int, int]:
+        """The split of the scenarios' steps, and their number in a replicate."""
+        dynamics, beyond = self._trade.dynamics, 1 - self._risk.level
+        exact = dynamics.exact and (dynamics.continuous or not self._trade.contract.watch)
+        scenarios = 2 * floor_power(max(tuning.TAIL_SCENARIOS / beyond, tuning.SCENARIOS) - 1)
+        # A scheme's bias falls as the step, so a split of four makes it fall as the mesh's does.
+        split = 1 if exact else 4 if self._scenario_work(4, scenarios // 2) < seconds else 2
+        fewest = max(tuning.FEWEST_TAIL_SCENARIOS / beyond, tuning.FEWEST_SCENARIOS)
+        while scenarios >= 2 * fewest and self._scenario_work(split, scenarios) > seconds:
+            scenarios //= 2
+        return split, scenarios
 
     def next(self, state: State, elapsed: Elapsed) -> tuple[State, Round | None]:
         if self.record(state).measures is not None:
@@ -97,16 +110,19 @@ class MeshRisk(Stage[MeshRiskRecord]):
             or dates * costs.nodes(level) > tuning.MOST_KEPT_VALUES
         ):
             level -= 1
-        steps = 2 * steps_until(self._grids().finest, self._horizon) + 3
-        paths = 1e-9 * tuning.SCENARIO_NS * steps * self._scenarios * tuning.RISK_REPLICATES
-        work = paths + sum(costs.solution(level - i) for i in range(3))
-        return state, Round(Revaluing(level), work, optional=False, points=3)
+        split, scenarios = self._affordable(
+            min((state.budget - state.spent) / 2, tuning.RISK_SECONDS)
+        )
+        work = self._scenario_work(split, scenarios)
+        work += sum(costs.solution(level - coarser) for coarser in range(3))
+        return state, Round(Revaluing(level, split, scenarios), work, optional=False, points=3)
 
     def execute(self, state: State, round: Round, index: int, checkpoint: Checkpoint) -> Outcome:
         assert isinstance(round.task, Revaluing)
-        layout, grids, coarser = self._mesh.layout, self._grids(), 2 - index
+        layout, grids, coarser = self._mesh.layout, self._grids(round.task.split), 2 - index
         skeleton, level = layout.skeleton(self._times()), round.task.level - coarser
-        solution = solved(layout, skeleton, level, checkpoint, keep_until=self._horizon)
+        kept = {time for time in self._times() if time <= self._horizon}
+        solution = solved(layout, skeleton, level, checkpoint, kept)
         world, today = RealWorld(grids.problems[coarser], self._risk.drift), present_value(solution)
         strategy = strategy_of(solution, world, martingale=False)
         starts = grids.starts[coarser][: steps_until(world, self._horizon)]
@@ -117,9 +133,9 @@ class MeshRisk(Stage[MeshRiskRecord]):
         measures = []
         for replicate in range(tuning.RISK_REPLICATES):
             stream, values = (self._trade.seed, RISK, replicate), []
-            for first in range(0, self._scenarios, size):
+            for first in range(0, round.task.scenarios, size):
                 checkpoint()
-                draws = sampler.batch(stream, first, min(size, self._scenarios - first))
+                draws = sampler.batch(stream, first, min(size, round.task.scenarios - first))
                 values.append(wealth(world, strategy, coarsen(draws, starts)))
             losses = self._risk.quantity * (today - np.concatenate(values))
             measures.append(tail_measures(losses, self._risk.level))

@@ -1,6 +1,6 @@
 """The value of a trade on one mesh, by backward induction over the contract's dates."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from itertools import product
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from engine.arrays import Array
 from engine.grids.problem import Problem
 from engine.interfaces.contract import Date, Snapshot
+from engine.interfaces.dynamics import Span
 from engine.mesh.layout import Layout
 from engine.mesh.stencils import Stencils
 from engine.mesh.stepper import Stepper, points, rounded_gain, touched
@@ -20,11 +21,12 @@ _ONE_NODE = np.zeros(1)
 
 
 class Slice(NamedTuple):
-    """The value of holding on from some time."""
+    """The value of holding on from some time, as `interpolate` takes it."""
 
-    time: float
-    layers: Array  # (rows of memory, layers)
-    values: Array  # (layers, rows, columns)
+    values: Array  # (layers, rows, columns), up to any level at which the contract ends
+    memories: Array
+    rows: Array
+    columns: Array
 
 
 class Solution:
@@ -32,39 +34,51 @@ class Solution:
 
     def __init__(self, layout: Layout, problem: Problem, level: int) -> None:
         self.layout, self.problem, self.contract = layout, problem, problem.contract
-        self.mesh = layout.mesh(level)
-        self.slices: dict[int, Slice] = {}
-        """By date, for those that begin a step of some length."""
-        self.first_slices: list[Slice] = []
-        """At the first three times of the mesh."""
-        self._events = {*self.contract.times, *problem.dynamics.jumps, self.contract.maturity}
+        self.level, self.mesh = level, layout.mesh(level)
+        self.slices: dict[float, Slice] = {}
+        """By time, after all that happens then."""
+        self.first_times: list[float] = []
+        """The mesh's first three, which have slices."""
+        self._places = {date: k for k, date in enumerate(problem.dates)}
 
-    def solve(
-        self, steps: Sequence[int], grading: float, keep_until: float, checkpoint: Checkpoint
-    ) -> None:
-        """With so many steps in each span, and keeping the slices up to a time.
-
-        The time left until each date goes as the count of steps to the power `grading`.
-        """
+    def solve(self, checkpoint: Checkpoint, kept: Collection[float] = ()) -> None:
+        """Backwards from maturity. There are steps to the times `kept`, and slices for them."""
         problem, layers = self.problem, self._layers()
+        events = {*self.contract.times, *problem.dynamics.jumps, self.contract.maturity}
+        counts, stops = self.layout.step_counts(problem.spans, self.level), np.array(sorted(kept))
         stencils, stepper = Stencils(self.layout, self.mesh, problem.dynamics), None
+        values: Array = np.empty(0)
         for k, span in reversed(list(enumerate(problem.spans))):
             if not span.length:
                 continue
             if stepper is None or not np.array_equal(stepper.layers, layers[k]):
                 stepper = Stepper(self.contract, self.mesh, stencils, layers[k])
-            rough = span.end in self._events
-            values = self._on_nodes(k + 1, layers[k]) if rough else self.slices[k + 1].values
-            if span.end > keep_until and self.slices:
-                self.slices.popitem()
-            times = span.end - span.length * np.linspace(0, 1, steps[k] + 1) ** grading
-            recent = [Slice(span.end, layers[k], values)]
-            for count, values in enumerate(stepper.back(values, span, times, rough), 1):  # noqa: B020
-                checkpoint()
-                if span.start == 0 and count >= steps[k] - 2:
-                    recent.append(Slice(float(times[count]), layers[k], values.copy()))
-            self.slices[k] = Slice(span.start, layers[k], values)
-            self.first_slices = recent[::-1][:3]
+            rough = span.end in events
+            if rough:
+                values = self._on_nodes(k + 1, layers[k])
+            if span.end not in kept:
+                self.slices.pop(span.end, None)
+            times, wanted = self._times(span, counts[k], stops)
+            found = stepper.back(values, times, wanted, rough, checkpoint)
+            for time, values in zip(times[wanted].tolist(), found, strict=True):
+                self.slices[time] = self._slice(values, layers[k])
+        self.first_times = times[:-4:-1].tolist()
+
+    def _times(self, span: Span, count: int, stops: Array) -> tuple[Array, list[int]]:
+        """The span's times, latest first, and the places of those that get a slice."""
+        times: Array = span.end - span.length * np.linspace(0, 1, count + 1) ** self.layout.grading
+        times[-1] = span.start
+        inside = stops[(span.start < stops) & (stops < span.end)]
+        if len(inside):
+            times = np.asarray(np.union1d(times, inside)[::-1])
+        last = len(times) - 1
+        wanted = {last, *(last - np.searchsorted(times[::-1], inside)).tolist()}
+        return times, sorted(wanted | ({last - 2, last - 1} if span.start == 0 else set()))
+
+    def _slice(self, values: Array, layers: Array) -> Slice:
+        quotes, live = self.mesh.quotes, self.mesh.live
+        memories, rows = layers[0] if len(layers) else _ONE_NODE, quotes[1:] or [_ONE_NODE]
+        return Slice(np.ascontiguousarray(values[:, :, live]), memories, rows[0], quotes[0][live])
 
     def _layers(self) -> list[Array]:
         """For the span after each date, the memories of paths that stay at one node.
@@ -123,32 +137,25 @@ class Solution:
         def positive(gain: Array) -> Array:
             return rounded_gain(gain.reshape(shape)).ravel() if shape else np.maximum(gain, 0.0)
 
-        value = self.continuation(k, now, shape)
+        value = self.continuation(now, shape)
         if (issuer := contract.issuer(now)) is not None:
             value = value - positive(value - issuer)
         if (holder := contract.holder(now)) is not None:
             value = value + positive(holder - value) * (holder > contract.floor)
         return np.asarray(cash + survival * value)
 
-    def continuation(self, k: int, now: Snapshot, shape: tuple[int, ...] | None = None) -> Array:
-        """The value of not stopping on date k, at any states and memories."""
+    def continuation(self, now: Snapshot, shape: tuple[int, ...] | None = None) -> Array:
+        """The value of not stopping on `now.date`, at any states and memories."""
         from engine.kernels.mesh_interpolation import interpolate
 
-        problem, mesh = self.problem, self.mesh
-        if not problem.spans[k].length:
+        problem, k = self.problem, self._places.get(now.date)
+        if k is not None and not problem.spans[k].length:
             rest = np.zeros((problem.factors, now.state.shape[1]))
             state = problem.move(k, now.state, rest).state if problem.spans[k].jump else now.state
             return self._arriving(k + 1, Snapshot(problem.dates[k + 1], state, now.memory), shape)
-        _, layers, values = self.slices[k]
-        place = [
-            (now.spots if self.layout.is_log(i) else now.state)[i] for i in range(len(mesh.nodes))
-        ]
-        x = np.ascontiguousarray(place[0])
-        z, memories = (
-            (np.ascontiguousarray(now.memory[0]), layers[0]) if len(layers) else (x, _ONE_NODE)
+        x, y = (
+            np.ascontiguousarray((now.spots if self.layout.is_log(row) else now.state)[row])
+            for row in (0, self.layout.rows - 1)
         )
-        y, rows = (
-            (np.ascontiguousarray(place[1]), mesh.quotes[1]) if len(place) > 1 else (x, _ONE_NODE)
-        )
-        live = np.ascontiguousarray(values[:, :, mesh.live])
-        return interpolate(live, memories, rows, mesh.quotes[0][mesh.live], z, y, x)
+        z = np.ascontiguousarray(now.memory[0]) if len(now.memory) else x
+        return interpolate(*self.slices[now.date.time], z, y, x)

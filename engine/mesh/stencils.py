@@ -103,13 +103,23 @@ class Stencils:
         law = jump_law(self._dynamics)
         return jump_matrix(self._mesh.quotes[0], law) if law else np.empty((0, 0))
 
-    def at(self, time: float) -> Array | Plane:
-        """The generator's continuous part, less the rate."""
+    def is_steady(self, time: float) -> bool:
+        """Whether the generator stays the same from the last declared change to the next."""
         period = min(bisect_right(self._changes, time), len(self._changes) - 1)
         if period != self._period:
             start, end = self._changes[period - 1 : period + 1]
-            early, late = (self._read(start + share * (end - start)) for share in (0.2, 0.7))
-            self._period, self._steady = period, self._build(early) if _same(early, late) else None
+            early, known = self._read(start + 0.2 * (end - start)), self._layout.steady_periods
+            if (self._dynamics, period) not in known:
+                known[self._dynamics, period] = _same(
+                    early, self._read(start + 0.7 * (end - start))
+                )
+            self._period = period
+            self._steady = self._build(early) if known[self._dynamics, period] else None
+        return self._steady is not None
+
+    def at(self, time: float) -> Array | Plane:
+        """The generator's continuous part, less the rate."""
+        self.is_steady(time)
         return self._build(self._read(time)) if self._steady is None else self._steady
 
     def _read(self, time: float) -> Coefficients:

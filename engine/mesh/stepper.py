@@ -1,18 +1,19 @@
 """Takes the values on a mesh back from one date of the contract to the one before."""
 
-from collections.abc import Callable, Iterator
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.arrays import Array
 from engine.interfaces.contract import Contract, Date, Snapshot
-from engine.interfaces.dynamics import Span
 from engine.mesh.layout import Mesh
 from engine.mesh.stencils import Plane, Stencils
+from engine.methods.strategy import Checkpoint
 
 _NO_LIMIT = -1e300
+_INSIDE = 1e-6  # of a span: an instant from its ends
+_NODE_STEPS = 1_000_000  # between checkpoints
 _NOTHING = np.empty((0, 0, 0))
 
 
@@ -46,10 +47,11 @@ def rounded_gain(gain: Array) -> Array:
     return np.asarray(np.maximum(gain, 0.0) + overlap * overlap / (2 * spread + 1e-300))
 
 
-def _through(span: Span, read: Callable[[float], Array]) -> Callable[[float], Array]:
-    """A function of the time inside a span. Most are constant there, and are not read again."""
-    early, late = (read(span.start + share * span.length) for share in (0.25, 0.75))
-    return (lambda _: early) if np.array_equal(early, late) else read
+class _Terms(NamedTuple):
+    """What holds between two dates. An array has no layers if it does not apply."""
+
+    least: Array  # what exercise pays
+    cash: Array  # what a touch pays
 
 
 class _Group(NamedTuple):
@@ -69,13 +71,14 @@ class Stepper:
         self._now = Snapshot(Date(0.0, True), *points(mesh.nodes, layers))
         self._shape = (layers.shape[1], -1, len(mesh.nodes[0]))
         self._touched = touched(contract, self._now.state)
+        self._watched = bool(np.any(self._touched))
         self._groups = self._grouped()
         self._pull = np.zeros(self._now.state.shape[1]).reshape(self._shape)
 
     def _grouped(self) -> list[_Group]:
         """A layer that a touch leads to goes first, since the others need its values."""
         everywhere = np.ones(self._shape[2])
-        if not np.any(self._touched):
+        if not self._watched:
             return [_Group(slice(None), everywhere, None)]
         free = 1 - np.reshape(self._touched, self._shape)[0, 0]
         column, event = int(free.argmin()), self._contract.arrive(self._now, self._touched)
@@ -93,81 +96,84 @@ class Stepper:
                 groups.append(_Group(own, free, source))
         return groups
 
-    def _at(self, time: float) -> Snapshot:
-        self._now.date = Date(time, True)
-        return self._now
+    def _terms(self, time: float) -> _Terms:
+        contract, now, least, cash = self._contract, self._now, _NOTHING, _NOTHING
+        now.date = Date(time, True)
+        if contract.anytime and (value := contract.holder(now)) is not None:
+            worthwhile = (value > contract.floor).reshape(self._shape)
+            for group in self._groups:
+                worthwhile[group.layers] &= group.free > 0
+            least = np.where(worthwhile, value.reshape(self._shape), _NO_LIMIT)
+        if self._watched:
+            paid = contract.arrive(now, self._touched).cash
+            cash = np.reshape(paid + 0 * self._touched, self._shape)
+        return _Terms(least, cash)
 
-    def _least(self, time: float) -> Array:
-        """What exercise pays, where it is open between dates."""
-        value = self._contract.holder(self._at(time)) if self._contract.anytime else None
-        if value is None:
-            return _NOTHING
-        worthwhile = (value > self._contract.floor).reshape(self._shape)
+    def _last_instant(self, values: Array, terms: _Terms) -> None:
+        """Touch and exercise just before a date. A step would overshoot if it had to do that."""
         for group in self._groups:
-            worthwhile[group.layers] &= group.free > 0
-        return np.where(worthwhile, value.reshape(self._shape), _NO_LIMIT)
+            if len(pins := self._pins(values, terms.cash, group)):
+                values[group.layers] += (1 - group.free) * (pins - values[group.layers])
+        if len(terms.least):
+            allowed = terms.least > _NO_LIMIT
+            values += allowed * rounded_gain(np.where(allowed, terms.least, 0.0) - values)
+        self._pull[:] = 0.0
 
-    def _cash(self, time: float) -> Array:
-        """What a touch pays."""
-        if not np.any(self._touched):
-            return _NOTHING
-        cash = self._contract.arrive(self._at(time), self._touched).cash
-        return np.reshape(cash + 0 * self._touched, self._shape)
-
-    def back(self, values: Array, span: Span, times: Array, rough: bool) -> Iterator[Array]:
-        """The values at each of `times` after the first, which fall from the span's end.
+    def back(
+        self,
+        values: Array,
+        times: Array,
+        wanted: Sequence[int],
+        rough: bool,
+        checkpoint: Checkpoint,
+    ) -> Iterator[Array]:
+        """Step through `times`, which fall, and give the values at those whose index is `wanted`.
 
         `rough` says that the values have just been given a kink or a jump.
         """
-        least, cash = _through(span, self._least), _through(span, self._cash)
-        values = values.copy()
-        for group in self._groups:
-            pins = self._pins(values, cash(span.end - span.length / 1e6), group)
-            if len(pins):
-                values[group.layers] += (1 - group.free) * (pins - values[group.layers])
+        steps, values = -np.diff(times), values.copy()
+        # On the dates themselves the contract may have other terms than between them.
+        margin = _INSIDE * (times[0] - times[-1])
+        inside = times.clip(times[-1] + margin, times[0] - margin).tolist()
+        terms, earliest = self._terms(inside[0]), self._terms(inside[-1])
+        constant = all(map(np.array_equal, terms, earliest))
         if rough:
-            self._pull[:] = 0.0
-            if len(last_chance := least(span.end - span.length / 1e6)):
-                open_ = last_chance > _NO_LIMIT
-                values += open_ * rounded_gain(np.where(open_, last_chance, 0.0) - values)
-        for later, earlier in pairwise(times.tolist()):
-            middle = (later + earlier) / 2
-            stencil = self._stencils.at(middle)
-            # On the span's first date the contract may have other terms than inside it.
-            inside = max(earlier, span.start + span.length / 1e6)
-            terms = (stencil, least(inside), cash(inside))
-            if rough and isinstance(stencil, Plane):  # two implicit half-steps smooth it
-                for _ in range(2):
-                    self._step(values, *terms, (later - earlier) / 2, damped=True)
-            else:
-                self._step(values, *terms, later - earlier, damped=False)
-            rough = False
-            yield values
+            self._last_instant(values, terms)
+        # Where nothing changes, one call of the kernel takes many steps.
+        steady = constant and len(self._groups) == 1 and self._stencils.is_steady(inside[0])
+        stride = max(_NODE_STEPS // values.size, 1) if steady else 1
+        done = 0
+        for index in wanted:
+            while done < index:
+                checkpoint()
+                end = min(done + stride, index)
+                stencil = self._stencils.at((times[done] + times[end]) / 2)
+                terms = terms if constant else self._terms(inside[end])
+                self._take(values, stencil, terms, steps[done:end], rough and not done)
+                done = end
+            yield values.copy()
 
     def _pins(self, values: Array, cash: Array, group: _Group) -> Array:
         if not len(cash):
             return _NOTHING
         return cash[group.layers] + (0.0 if group.source is None else values[group.source])
 
-    def _step(
-        self,
-        values: Array,
-        stencil: Array | Plane,
-        least: Array,
-        cash: Array,
-        dt: float,
-        damped: bool,
+    def _take(
+        self, values: Array, stencil: Array | Plane, terms: _Terms, steps: Array, rough: bool
     ) -> None:
         from engine.kernels.mesh_line import tr_bdf2
         from engine.kernels.mesh_plane import craig_sneyd
 
         for group in self._groups:
-            own, pins = values[group.layers], self._pins(values, cash, group)
-            floor = least[group.layers] if len(least) else least
-            if isinstance(stencil, Plane):
+            own, pins = values[group.layers], self._pins(values, terms.cash, group)
+            least = terms.least[group.layers] if len(terms.least) else terms.least
+            if not isinstance(stencil, Plane):
+                lines, jumps = (-1, own.shape[2]), self._stencils.jumps
+                limits = (group.free, pins.reshape(lines), least.reshape(lines))
+                own[:, 0] = tr_bdf2(own.reshape(lines), stencil, jumps, *limits, steps)
+                continue
+            # Two implicit half-steps smooth a kink, which this scheme would let ring (Rannacher).
+            damped = [(steps[0] / 2, True)] * 2 if rough else []
+            for dt, implicit in [*damped, *((dt, False) for dt in steps[int(rough) :])]:
                 pull = self._pull[group.layers]
-                craig_sneyd(own, *stencil, group.free, pins, floor, pull, dt, damped)
-            else:
-                lines = (-1, own.shape[2])
-                limits = (group.free, pins.reshape(lines), floor.reshape(lines))
-                own[:, 0] = tr_bdf2(own.reshape(lines), stencil, self._stencils.jumps, *limits, dt)
+                craig_sneyd(own, *stencil, group.free, pins, least, pull, dt, implicit)

@@ -1,30 +1,29 @@
 """A mesh's solution as a martingale and a policy, for paths to follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from engine.arrays import Array
 from engine.grids.problem import Problem, Step
-from engine.interfaces.contract import Snapshot
+from engine.interfaces.contract import Date, Snapshot
 from engine.mesh import tuning
 from engine.mesh.solution import Solution
-from engine.methods.strategy import Increment, Rule, Strategy
+from engine.methods.strategy import Strategy
 
 
 @dataclass(frozen=True)
-class _OnDate:
-    """The solution on its date k."""
+class _Reader:
+    """Serves on any date for which the solution has a slice."""
 
     solution: Solution
-    k: int
 
     def _less_premium(self, values: Array) -> Array:
         """Where an American is exercised, waiting is worth just as much; exercise must win."""
         return values - tuning.EXERCISE_PREMIUM * self.solution.contract.size
 
     def continuation(self, step: Step) -> Array:
-        return self._less_premium(self.solution.continuation(self.k, step.now))
+        return self._less_premium(self.solution.continuation(step.now))
 
     def evaluate(self, step: Step) -> tuple[Array, Array]:
         """A delta and gamma hedge in each factor, from the values one deviation to either side."""
@@ -36,27 +35,26 @@ class _OnDate:
             states[row, 2 * row + 1] += sd
             states[row, 2 * row + 2] -= sd
         around = Snapshot(now.date, states.reshape(rows, -1), np.tile(now.memory, 2 * rows + 1))
-        values = self.solution.continuation(self.k, around).reshape(-1, paths)
+        values = self.solution.continuation(around).reshape(-1, paths)
         here, up, down, z = values[0], values[1::2], values[2::2], move.normal
         gain = ((up - down) * z + (up + down - 2 * here) * (z * z - 1)).sum(axis=0) / 2
         return self._less_premium(here), gain * (move.discount / move.bond)
 
 
 def strategy_of(solution: Solution, problem: Problem, martingale: bool) -> Strategy:
-    """For the dates that `problem` shares with the solution."""
-    places = {date: k for k, date in enumerate(solution.problem.dates)}
-    shared = [_OnDate(solution, places[d]) if d in places else None for d in problem.dates[:-1]]
-    increments: list[Increment | None] = [*shared] if martingale else [None] * len(shared)
-    rules: list[Rule | None] = [None] * len(shared) if martingale else [*shared]
-    return Strategy(increments, rules)
+    """With or without a martingale, which needs a slice on every date."""
+    reader, nothing = _Reader(solution), Strategy.empty(problem)
+    if martingale:
+        return replace(nothing, increments=[reader] * problem.steps)
+    return replace(nothing, rules=[reader] * problem.steps)
 
 
-def exercise_level(solution: Solution, k: int) -> float | None:
-    """Where on a single axis exercise begins on date k, nearest to the present."""
+def exercise_level(solution: Solution, date: Date) -> float | None:
+    """Where on a single axis exercise begins on that date, nearest to the present."""
     contract, nodes = solution.contract, solution.mesh.nodes[0][solution.mesh.live]
-    now = Snapshot(solution.problem.dates[k], nodes[None], np.empty((0, len(nodes))))
+    now = Snapshot(date, nodes[None], np.empty((0, len(nodes))))
     waiting, holder, issuer = (
-        solution.continuation(k, now),
+        solution.continuation(now),
         contract.holder(now),
         contract.issuer(now),
     )

@@ -37,6 +37,10 @@ variance can fall to zero, the value keeps sharper bends."""
 WATCH_FOCUS = {1: 0.2, 2: 0.07}
 """The same, where a level is watched. Both were set from the errors of hard Heston trades."""
 HIDDEN_FOCUS = 0.6
+FURTHEST_TAIL = 6.0
+"""Deviations, beyond which a price is under a billionth of the contract's size."""
+TAIL_FOCUS = 1.5
+"""In deviations, over the number of them to a remote level: the width all the way there."""
 FINEST_FOCUS = 1e-4
 """Of that width. Each tenth that a feature is narrower takes some ten more cells."""
 MOST_ANCHORS = 24
@@ -51,6 +55,8 @@ GRADING = {1: 1.0, 2: 1.5}
 """By the number of axes. On two, the step after a kink is of first order, and had best be short."""
 SINGULAR_GRADING = {1: 2.0, 2: 1.5}
 """An exercise boundary, and the value beside a barrier, move as the root of the time left."""
+TAIL_STEPS = 2.0
+"""Times the square of the deviations to a remote level."""
 JUMPS_A_STEP = 0.5
 """The most that the coarsest mesh expects, so that two passes settle their term."""
 
@@ -119,9 +125,13 @@ EXERCISE_PREMIUM = 1e-9
 # Risk.
 
 RISK_REPLICATES = 12
-TAIL_SCENARIOS, FEWEST_SCENARIOS = 80, 4_096
+TAIL_SCENARIOS, SCENARIOS = 80, 4_096
 """In each replicate: beyond the quantile, and in all."""
-SCENARIO_NS = 50.0
-"""For one step of one."""
-RISK_STEPS = (8, 32)
-"""The fewest and the most steps to the horizon, beside its dates, with the coarsest mesh."""
+FEWEST_TAIL_SCENARIOS, FEWEST_SCENARIOS = 10, 512
+"""The same, when time is short."""
+RISK_STEPS = 4
+"""To the horizon with the coarsest mesh, where a scheme has bias."""
+RISK_SECONDS = 1.5
+"""The most that scenarios take, unless the fewest take more."""
+SCENARIO_NS = {1: 40.0, 2: 80.0}
+"""By the number of axes: one step of one."""

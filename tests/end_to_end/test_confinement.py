@@ -64,7 +64,10 @@ def test_the_units_command_prices_as_a_stranger_within_cgroup_v1_limits(deployme
     assert os.statvfs(f"/proc/{server.process.pid}/root/tmp").f_flag & os.ST_RDONLY
     assert [process.uids().real for process in server.pool()] == [STRANGER]
     (socket,) = {each.laddr for each in server.child("valkey").net_connections("unix")} - {""}
-    with connect(f"unix:///proc/{server.process.pid}/root{socket}") as redis:
+    # A socket's address is short, so the way into the server's own mounts goes through a link.
+    link = deployment.folder / "s"
+    link.symlink_to(f"/proc/{server.process.pid}/root{socket}")
+    with connect(f"unix://{link}") as redis:
         assert redis.info()["maxmemory"] == 1 << 28
     assert server.stop() == 0
 
