@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,12 +14,12 @@ from engine.calibration.forwards import Forwards
 from engine.interfaces.calibration import Calibration, Fitted, remembered
 from engine.interfaces.carry import Carry
 from engine.schema.errors import refuse
-from engine.schema.models.curves import shifted
 from engine.schema.models.quotes import Anchor, Quote, QuoteMatrix
 from engine.schema.result import Notice, Smile
 
 _VOLATILITY_STEP = 0.02  # of the lowest quote
-_RATE_STEP = 0.02  # of the rate that moves the last forward by one deviation
+_RATE_STEP = 0.02  # of its deviation, for the forward that moves most
+_NO_MOVE, _SHAPE_DIGITS = 1e-12, 5
 _SEEN = 2e-4  # in volatility: a fit that is this close shows that the quotes are sound
 _POOR = 0.005
 
@@ -33,12 +34,14 @@ class QuotedCalibration(Calibration):
     def __init__(
         self, quotes: tuple[Quote, ...] | QuoteMatrix, terms: Carry, anchor: Anchor | None
     ) -> None:
-        self._terms, self._anchor = terms, anchor
+        self._anchor = anchor
         (asset,) = terms.assets
         self.pointer = f"{asset.pointer}/quotes"
         if asset.pointer != "/model":
             self.label = asset.name or asset.pointer
-        forwards = self._forwards(0.0) if anchor else Forwards(terms)
+        forwards = Forwards(terms)
+        if anchor:
+            forwards = Forwards(Carry(anchor.rate, terms.assets, terms.clock), anchor.spot)
         self.chain = read_chain(quotes, forwards, terms.clock, self.pointer)
         self.forwards = Forwards(terms, anchor.spot) if anchor else forwards
         """Those from the spot of the quotes, at the model's own rates."""
@@ -57,18 +60,28 @@ class QuotedCalibration(Calibration):
             step = _VOLATILITY_STEP * float(chain.volatilities.min())
             shift = self._typical * math.log1p(anchor.volatility_shift / self._typical)
             parameters = parameters + shift / step * self._change(*map(chain.raised, (step, -step)))
-        if anchor and anchor.rate_shift:
-            step = _RATE_STEP * self._typical / math.sqrt(chain.times[-1])
-            up, down = (chain.on(self._forwards(each)) for each in (step, -step))
-            if up.key != down.key:  # futures and quantos do not grow at the rate
-                parameters = parameters + anchor.rate_shift / step * self._change(up, down)
+        if anchor:
+            parameters = parameters + self._with_the_rates()
         return parameters
 
-    def _forwards(self, rate_shift: float) -> Forwards:
-        anchor, terms = self._anchor, self._terms
-        assert anchor is not None
-        rate = shifted(anchor.rate, rate_shift)
-        return Forwards(Carry(rate, terms.assets, terms.clock), anchor.spot)
+    def _with_the_rates(self) -> Array | float:
+        """The change for rates that have moved in any shape. Quotes stay with their strikes."""
+        chain, moved = self.chain, self.chain.on(self.forwards)
+        quotes, cash = len(chain.times), np.array(list(chain.cash.values()))
+        units = np.append(chain.deviations, cash * chain.deviations.max())
+        before = np.append(chain.moneyness, cash)
+        move = (np.append(moved.moneyness, list(moved.cash.values())) - before) / units
+        size = float(move[np.abs(move).argmax()])
+        if abs(size) < _NO_MOVE:  # futures and quantos do not grow at the rate
+            return 0.0
+        # Rounded, so that bumps of one shape share their refits.
+        step = _RATE_STEP * units * (np.round(move / size, _SHAPE_DIGITS) + 0.0)
+
+        def at(numbers: Array) -> Chain:
+            paid = dict(zip(chain.cash, numbers[quotes:].tolist(), strict=True))
+            return replace(chain, moneyness=numbers[:quotes], cash=paid)
+
+        return size / _RATE_STEP * self._change(at(before + step), at(before - step))
 
     def _change(self, up: Chain, down: Chain) -> Array:
         fitted = self.fitted()
@@ -98,15 +111,18 @@ class QuotedCalibration(Calibration):
             fit = quote + fitted.errors[place]
             return f"{self.chain.describe(place)}, quoted at {quote:.4f} and fitted at {fit:.4f}"
 
-        unsound, worst = arbitrages(self.chain), int(misses.argmax())
-        if unsound and misses[worst] > _SEEN:
+        unsound = arbitrages(self.chain)
+        if unsound and misses.max() > _SEEN:
             place = max(unsound, key=lambda each: misses[each])
             detail = (
                 f"The quotes admit arbitrage, so no model reprices them all. The worst is "
                 f"{miss(place)}; it is part of a {unsound[place]} with a negative price."
             )
             notices.append(Notice(code="arbitrage_in_quotes", detail=detail))
-        if misses[worst] > _POOR and worst not in unsound:
-            detail = f"The model does not fit every quote. The furthest is {miss(worst)}."
+        misses[list(unsound)] = 0.0
+        if misses.max() > _POOR:
+            which = "Of those with no arbitrage, the" if unsound else "The"
+            furthest = miss(int(misses.argmax()))
+            detail = f"The model does not fit every quote. {which} furthest is {furthest}."
             notices.append(Notice(code="poor_fit", detail=detail))
         return notices

@@ -36,4 +36,5 @@ def pillar_bumped(model: M, clock: Clock, pillar: int, size: float) -> M:
         times = tuple(sorted({*curve.times[1:], *move.times[1:]}))
         rates = tuple((curve(time) + move(time)) / time for time in times)
         moved[name] = ZeroCurve.model_construct(times=times, zero_rates=rates)
-    return model.model_copy(update=moved)
+    # A bump of nothing first, from which a fitted model knows the market of its quotes.
+    return model.bumped("rate", 0, 0.0).model_copy(update=moved)

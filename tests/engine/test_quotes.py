@@ -85,6 +85,21 @@ def test_a_quoted_put_has_blacks_price_vega_and_rho():
     assert_greek(result.greeks["rho"], rho, within=0.01, slack=0.01)
 
 
+@pytest.mark.parametrize("mesh", [True, False])
+def test_rho_by_pillar_keeps_the_quotes_too(mesh):
+    curve = {"times": [0.7, 1.5, 3], "zero_rates": [0.04] * 3}
+    request = {"greeks": ["pillar_rho"], "method": {"mesh": mesh}}
+    found = price(IMPLIED | {"rate": curve}, option(strike=90), **request).greeks["pillar_rho"]
+    step = 1e-6
+    rho = (
+        black(90, 1, 100 * math.exp(0.03 + step), 0.04 + step)[0]
+        - black(90, 1, 100 * math.exp(0.03))[0]
+    ) / step
+    # The interest to one year is 5/8 of that to the first pillar, and 3/8 of that to the second.
+    shares = [0.7 * 5 / 8, 1.5 * 3 / 8, 0]
+    assert found.value == pytest.approx([rho * share for share in shares], abs=0.02 * abs(rho))
+
+
 def test_hestons_vega_is_that_of_moving_the_quotes_and_fitting_again():
     def refitted(size):
         moved = FITTED_HESTON | {"quotes": changed(SMILE, lambda i, j, value: value + size)}

@@ -48,12 +48,11 @@ QUOTE_LIMITS = f"{FEWEST_QUOTES} to {MOST_QUOTES:,} quotes, on up to {MOST_EXPIR
 
 
 class Anchor(NamedTuple):
-    """The market in which the quotes were made, and how far a bump has left it."""
+    """The market in which the quotes were made, and how far a bump has moved them."""
 
     spot: float
     rate: float | ZeroCurve
     volatility_shift: float = 0.0
-    rate_shift: float = 0.0
 
 
 class QuotedFields(AssetFields):
@@ -79,7 +78,5 @@ class QuotedFields(AssetFields):
             anchor = anchor._replace(volatility_shift=anchor.volatility_shift + size)
         else:
             moved = super().moved(parameter, size, rate).model_copy()
-        if parameter == "rate":
-            anchor = anchor._replace(rate_shift=anchor.rate_shift + size)
         moved._anchor = anchor
         return moved
