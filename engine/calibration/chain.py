@@ -57,6 +57,10 @@ class Chain:
         places = np.split(np.arange(len(self.times)), starts[1:])
         return dict(zip(times.tolist(), places, strict=True))
 
+    def next_expiry(self, time: float) -> float:
+        """The first at or after that time."""
+        return float(self.times[np.searchsorted(self.times, time)])
+
     @cached_property
     def at_the_money(self) -> Array:
         """The volatility of each expiry at its forward, or at the strike nearest to that."""

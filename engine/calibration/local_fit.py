@@ -93,7 +93,7 @@ class LocalFit:
         chain, layout, rows = self.chain, self.layout, []
         variances = np.diff(layout.deviations**2, prepend=0) / np.diff(layout.ends, prepend=0)
         for end, variance in zip(layout.ends.tolist(), variances, strict=True):
-            places = chain.expiries[end]
+            places = chain.expiries[chain.next_expiry(end)]
             smile = chain.moneyness[places], np.log(chain.volatilities[places])
             middle = np.interp(0.0, *smile)
             level = np.clip(np.log(variance + 1e-300) / 2, middle - 0.7, middle + 0.7)

@@ -14,7 +14,7 @@ _CURVATURE = 0.5
 """Of the log volatility."""
 _SLOPE, _WING_SLOPE = 3.0, 0.5
 """Among the quotes; and one deviation beyond them, from where the volatility flattens out."""
-_CHANGE_OF_SLOPE, _CHANGE_OF_LEVEL = 0.5, 2.0
+_CHANGE_OF_SLOPE, _CHANGE_OF_LEVEL = 0.5, 0.5
 """From one slice to the next, if that doubles the time."""
 _WING_CHANGE = 0.3
 """Of level, beyond the quotes: a wing is like its neighbours', which may have quotes there."""
@@ -35,7 +35,8 @@ def roughness(chain: Chain, layout: Layout) -> Array:
         bends = np.diff(slopes, axis=0)
         # The quotes of later expiries depend on this slice too, as far as paths reach in it.
         quoted = chain.moneyness[owner >= j] / deviation
-        own = chain.moneyness[owner == j] / deviation
+        nearest = np.searchsorted(layout.ends, chain.next_expiry(layout.ends[j]))
+        own = chain.moneyness[(owner >= j) & (owner <= nearest)] / deviation
         low = min(own.min(), max(quoted.min(), -2.0))
         high = max(own.max(), min(quoted.max(), 2.0))
         beyond = np.maximum(np.maximum(low - middles, middles - high), 0.0)

@@ -1,4 +1,4 @@
-"""A local volatility that is a smooth function of moneyness, and constant between expiries."""
+"""A local volatility that is a smooth function of moneyness, and constant in slices of time."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +11,9 @@ from engine.calibration.chain import Chain
 _MOST_SLICES, _MOST_KNOTS = 32, 30
 _SHORTEST_SLICE = 0.01
 """Of the time gone by. A shorter one would turn the quotes' noise into huge forward variances."""
+_LONG_GAP, _WIDE_GAP = 0.2, 1.45
+"""In years, and as a ratio. Between expiries that are further apart by both, one slice would
+misprice the maturities in the middle by up to 0.2 points, so there are two."""
 _CORE = 1.5
 """Within so many of the first expiry's deviations the knots are evenly spaced; then they spread."""
 _SPACING = 0.24
@@ -34,7 +37,7 @@ class Layout:
 
     @classmethod
     def of(cls, chain: Chain) -> "Layout":
-        """One slice for each expiry, and knots as fine as the first needs."""
+        """One or two slices for each expiry, and knots as fine as the first needs."""
         times = np.array(list(chain.expiries))
         kept = _slice_ends(times)
         deviations = np.maximum.accumulate(chain.at_the_money * np.sqrt(times))[kept]
@@ -46,7 +49,9 @@ class Layout:
         low, high = np.arcsinh(np.array(reach) / core).tolist()
         count = min(int((high - low) / _SPACING) + 4, _MOST_KNOTS)
         spacing = (high - low) / (count - 1)
-        return cls(times[kept], deviations, core, low, spacing, count)
+        ends = _with_halves(times[kept])
+        deviations = np.sqrt(np.interp(ends, times[kept], deviations**2))
+        return cls(ends, deviations, core, low, spacing, count)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -82,6 +87,12 @@ class Layout:
         """As (slices, places)."""
         columns, weights = self.basis(places)
         return np.asarray(np.exp(np.einsum("pj,spj->sp", weights, coefficients[:, columns])))
+
+
+def _with_halves(ends: Array) -> Array:
+    """With the middles of the long gaps. `roughness` decides how their halves differ."""
+    long = (np.diff(ends) > _LONG_GAP) & (ends[1:] > _WIDE_GAP * ends[:-1])
+    return np.union1d(ends, ((ends[1:] + ends[:-1]) / 2)[long])
 
 
 def _slice_ends(times: Array) -> list[int]:

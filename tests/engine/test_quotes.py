@@ -151,6 +151,31 @@ def test_quotes_of_a_known_local_volatility_give_its_exotic_prices_and_its_delta
     assert fitted.greeks["delta"].value == pytest.approx(known.greeks["delta"].value, abs=0.005)
 
 
+def _flat_smiles(times, volatility):
+    values = [[volatility(time)] * len(STRIKES) for time in times]
+    return IMPLIED | {"quotes": {"times": times, "strikes": STRIKES, "values": values}}
+
+
+@pytest.mark.parametrize("maturity", [0.75, 1.5])
+def test_a_rising_volatility_goes_on_rising_between_expiries(maturity):
+    """To hold the forward volatility still between them would miss by 0.06 and 0.09."""
+
+    def volatility(time):
+        return math.sqrt(0.04 + 0.012 * time)
+
+    result = price(_flat_smiles([0.25, 0.5, 1, 2, 3], volatility), option(maturity=maturity))
+    true = closed_forms.black_scholes("put", 100, 100, maturity, volatility(maturity), 0.04, 0.01)
+    assert result.price == pytest.approx(true, abs=0.03)
+
+
+def test_the_variance_of_an_event_stays_between_its_expiries():
+    def volatility(time):
+        return math.sqrt(0.04 + 0.01 * (time > 0.05) / time)
+
+    result = price(_flat_smiles([0.02, 0.04, 0.06, 0.08, 0.5], volatility), option(), **QUICK)
+    assert result.calibration.worst_error < 1e-3
+
+
 def test_a_list_in_any_order_is_the_matrix_with_its_holes():
     holed = changed(SMILE, lambda i, j, value: None if (i + j) % 3 == 0 else value)
     forms = holed, listed(holed)[::-1]
