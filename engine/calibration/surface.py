@@ -13,7 +13,7 @@ _SHORTEST_SLICE = 0.01
 """Of the time gone by. A shorter one would turn the quotes' noise into huge forward variances."""
 _LONG_GAP, _WIDE_GAP = 0.2, 1.45
 """In years, and as a ratio. Between expiries that are further apart by both, one slice would
-misprice the maturities in the middle by up to 0.2 points, so there are two."""
+misprice the maturities in the middle by some tenths of a point, so there are two."""
 _CORE = 1.5
 """Within so many of the first expiry's deviations the knots are evenly spaced; then they spread."""
 _SPACING = 0.24

@@ -158,7 +158,7 @@ def _flat_smiles(times, volatility):
 
 @pytest.mark.parametrize("maturity", [0.75, 1.5])
 def test_a_rising_volatility_goes_on_rising_between_expiries(maturity):
-    """To hold the forward volatility still between them would miss by 0.06 and 0.09."""
+    """To hold the forward volatility still between them would miss by 0.08 and 0.19."""
 
     def volatility(time):
         return math.sqrt(0.04 + 0.012 * time)
