@@ -67,6 +67,8 @@ class Move:
     """The sd of the first row's continuous part, if it can also jump."""
     quanto: Amount = 0.0
     """What a quanto drift that follows a random volatility added to the assets' rows."""
+    parts: Sequence["Move"] = ()
+    """If each asset has a model of its own, their moves, which say more of their laws."""
 
     def along(self, direction: Array) -> tuple[Array, Array]:
         """The sd and the standardised shock of a combination of rows known at the start."""

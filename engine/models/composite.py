@@ -81,6 +81,7 @@ class Composite(EquityDynamics):
         if self._correlation is None:
             self._correlation = self._joint_correlation(moves)
         joint = Move(moved, mean, sd, normal, self._correlation, moves[0].bond, moves[0].bond)
+        joint.parts = moves
         if self._quanto:
             joint.quanto = np.array([np.broadcast_to(m.quanto, shocks[0].shape) for m in moves])
         return joint

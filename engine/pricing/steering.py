@@ -108,7 +108,7 @@ class Steering:
         assert valued.value is not None
         found = interval(self.trade, self.plan, valued)
         room = self.trade.tolerance(found.price) - found.floor
-        if room <= 0:
+        if room <= tuning.HOPELESS_NOISE * found.floor:  # the paths would stop short of it
             return math.inf
         growth = max(self._growth(valued.fit, found.noise / room) - 1, 0.0)
         return growth * valued.value.paths * self.costs.path(valued.fit.size)

@@ -8,6 +8,12 @@ import numpy as np
 from engine.arrays import Array, Index
 from engine.grids.problem import Problem, Step
 from engine.martingales.table import tuning
+from engine.martingales.table.beyond_normal import (
+    VOLATILITY_TERMS,
+    follow_jumps,
+    own_moves,
+    volatility_shocks,
+)
 from engine.martingales.table.standing import Scales, places, standing_of
 
 _SHARED_TERMS = 5
@@ -27,7 +33,7 @@ def term_count(problem: Problem, individual: bool) -> int:
     """How many `hedges` gives, with or without a delta for each of a few assets."""
     scales, dynamics = problem.derived(Scales), problem.dynamics
     count = _SHARED_TERMS + (scales.cliff.owed is not None)
-    count += len(dynamics.initial) > dynamics.assets
+    count += VOLATILITY_TERMS * (len(dynamics.initial) > dynamics.assets)
     return count + (scales.entries - 1) * (individual and scales.entries <= tuning.FEW_ASSETS)
 
 
@@ -35,7 +41,8 @@ def hedges(step: Step, count: int) -> Lookup:
     """Each asset's delta, gamma and cross gamma, and a digital and a put at the level.
 
     They are read by the asset's distance to the level, and by its lead over the other assets. Then
-    come, as far as they exist, the delta of what is owed, a vega, and the assets' own deltas.
+    come, as far as they exist, the delta of what is owed, terms for a random volatility, and the
+    assets' own deltas.
     """
     from engine.kernels.tables import against_the_rest, crossings, fill_polynomials, slopes
 
@@ -54,6 +61,9 @@ def hedges(step: Step, count: int) -> Lookup:
     digital, put = flat[3:_SHARED_TERMS]
     blur = max(math.sqrt(cliff.until / standing.length), _SHARP)
     crossings(gaps, sds, normal, blur, digital, put)
+    for entry, move in enumerate(own_moves(step)):
+        if move.mixture and not step.problem.dynamics.gaussian:
+            follow_jumps(standing, entry, move, slope.reshape(shares.shape), blur, terms)
     digital *= np.sqrt(shares.ravel())
     put *= slope
     put *= tuning.PUT_SCALE
@@ -62,20 +72,9 @@ def hedges(step: Step, count: int) -> Lookup:
     if cliff.owed is not None:
         next(further)[:] = delta * (cliff.owed * (tuning.OWED_SCALE / step.problem.contract.size))
     if len(step.now.state) > step.problem.dynamics.assets:
-        next(further)[:] = (slope * inverse).reshape(delta.shape) * _hidden_shocks(step, len(delta))
+        for shocks in volatility_shocks(step, standing):
+            np.multiply((slope * inverse).reshape(delta.shape), shocks, out=next(further))
     for entry, own in enumerate(further):
         own[:] = 0.0
         own[entry] = delta[entry]
     return Lookup(standing.regime, places(standing.distances), down, terms)
-
-
-def _hidden_shocks(step: Step, entries: int) -> Array:
-    """For each entry, the shock to its random volatility."""
-    move, assets = step.move, step.problem.dynamics.assets
-    hidden = move.normal[assets:]
-    if entries < assets:
-        return np.asarray(hidden.mean(axis=0, keepdims=True))
-    if len(hidden) == assets:
-        return hidden
-    owners = abs(move.correlation[:assets, assets:]).argmax(axis=0)
-    return np.asarray(np.equal.outer(np.arange(assets), owners) @ hidden)

@@ -61,7 +61,7 @@ PUT_SCALE, OWED_SCALE = 10.0, 10.0
 ROUGHNESS, CHANGE = 0.06, 2e-4
 """On the differences of the change from the later run's table, and on that change itself. Both
 are multiplied by the variance that is to be explained, in squared hundredths of the notional."""
-LEAST_NOISE, MOST_NOISE = 0.05, 1.0
+LEAST_NOISE, MOST_NOISE = 0.05, 4.0
 """The range in which that variance is kept."""
 JUMP_CHANGE = 0.01
 VALUE_ROUGHNESS, VALUE_SIZE = 0.02, 1e-6
