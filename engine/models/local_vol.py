@@ -49,14 +49,25 @@ class GridDiffusion(LocalDiffusion):
         self.certain = not self._values.any()
 
     def steps_a_year(self) -> float:
-        """More where the skew is steep, since a step holds the volatility still."""
-        skew = np.abs(np.diff(self._values) / np.diff(np.log(self._spots))).max(initial=0.0)
+        """What the steepest row needs."""
+        return self._pace(self._values)
+
+    def steps_within(self, start: float, end: float) -> float:
+        """By the skew at that time alone, which is often far milder than in the first weeks."""
+        return self._pace(self._row((start + end) / 2)) * (end - start)
+
+    def _pace(self, rows: Array) -> float:
+        """Steps a year: more where the skew is steep, since a step holds the volatility still."""
+        skew = np.abs(np.diff(rows) / np.diff(np.log(self._spots))).max(initial=0.0)
         return float(np.clip(32 * skew**2, 8, 128))
 
-    def deviation(self, state: Array, span: Span) -> Array:
-        place = float(np.interp((span.start + span.end) / 2, self._times, range(len(self._times))))
+    def _row(self, time: float) -> Array:
+        place = float(np.interp(time, self._times, range(len(self._times))))
         below, above = self._values[math.floor(place)], self._values[math.ceil(place)]
-        row = below + (place % 1) * (above - below)
+        return np.asarray(below + (place % 1) * (above - below))
+
+    def deviation(self, state: Array, span: Span) -> Array:
+        row = self._row((span.start + span.end) / 2)
         return np.asarray(np.interp(np.exp(state), self._spots, row * math.sqrt(span.length)))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.engine.cases import AMERICAN, assert_greek, covers, half_width, option, price
+from tests.engine.cases import AMERICAN, assert_greek, covers, half_width, option, price, trade_of
 
 PATHS = {"mesh": False}
 
@@ -74,3 +74,12 @@ def test_a_put_on_a_maximum_converges_as_the_root_of_the_step(assets):
     truth = put_on_the_maximum(assets, 100, 0.25, 0.04)
     assert covers(result, truth, 0.005 * truth), (result.interval, truth)
     assert half_width(result) < 0.06 * truth
+
+
+def test_a_steep_skew_in_the_first_week_does_not_set_the_steps_of_later_years():
+    rows = [[0.9, 0.2, 0.15], [0.25, 0.2, 0.18], [0.22, 0.2, 0.19]]
+    surface = {"times": [0.02, 0.25, 5], "spots": [80, 100, 120], "values": rows}
+    model = {"type": "local_vol", "spot": 100, "rate": 0.04, "surface": surface}
+    lengths = trade_of(model, option(maturity=5)).grids(0).coarsest.lengths
+    assert lengths[0] < 0.01
+    assert lengths[-1] > 0.1
