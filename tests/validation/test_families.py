@@ -7,7 +7,7 @@ from tests.validation.solvers.figure import Figure
 
 # The families in CI, and what is checked of each. Add one once it is sound and quick.
 SAMPLE = [
-    ("black_scholes.european", "price,greeks"),
+    ("black_scholes.european", "price,greeks,risk"),
     ("black_scholes.bermudan", "price,greeks"),
     ("black_scholes.watched_barrier", "price"),
     ("black_scholes.asian", "price"),
@@ -17,7 +17,16 @@ SAMPLE = [
     ("geometric_basket.bermudan", "price"),
     ("two_asset_sum.european", "price"),
     ("merton.european", "price"),
+    ("local_vol.european", "price"),
     ("vasicek.bond", "price,greeks"),
+    ("cir.cap", "price"),
+]
+# Likewise with no mesh, which would otherwise take most of these.
+SAMPLE_ON_PATHS = [
+    ("black_scholes.touch", "price"),
+    ("dividends.touch", "price"),
+    ("merton.european", "greeks"),
+    ("merton.bermudan", "price"),
 ]
 SAMPLE_TRADES = 6
 # No run in the sample comes near this limit, so the machine's speed changes no digit.
@@ -43,8 +52,9 @@ def assert_sound(done):
 def test_the_sample_holds():
     """The shares are of all its families together, as each has too few trades to have one."""
     done = [
-        trials.run(name, index, what, SAMPLE_ACCURACY)
-        for name, whats in SAMPLE
+        trials.run(name, index, what, SAMPLE_ACCURACY, mesh)
+        for sample, mesh in ((SAMPLE, True), (SAMPLE_ON_PATHS, False))
+        for name, whats in sample
         for index in range(SAMPLE_TRADES)
         for what in whats.split(",")
     ]

@@ -4,6 +4,8 @@ Each figure is extrapolated from the three finest of a series of nested lattices
 until the price or the risk is known well enough or the lattice's `finest` level is reached.
 """
 
+import numpy as np
+
 from tests.validation.solvers import terms
 from tests.validation.solvers.figure import Figure, extrapolated
 from tests.validation.solvers.pde import (
@@ -98,6 +100,12 @@ def solve(request, what):
 
     if what == "greeks":
         del figures["price"]
+    if what == "greeks" and terms.style(product) == "american":
+        # A free boundary sticks to nodes as a bump moves it, so these converge with no order.
+        for name in lattice.bumps():
+            value, uncertainty = figures[name]
+            spread = np.ptp([level[name] for level in levels[-3:]])
+            figures[name] = Figure(value, max(uncertainty, float(spread) / 2))
     size = (
         product.get("face")
         or product.get("notional")
