@@ -21,16 +21,14 @@ from engine.mesh.figures import present_value, solved
 from engine.mesh.stage import MeshPricing
 from engine.mesh.strategy import strategy_of
 from engine.methods.strategy import Checkpoint
-from engine.pricing.costs import block_paths, floor_power
+from engine.pricing.costs import floor_power
 from engine.pricing.source import RISK
 from engine.risk.horizon import checked_horizon, steps_until
+from engine.risk.scenarios import Scenarios
 from engine.risk.wealth import RealWorld, tail_measures, wealth
 from engine.rounds.stage import Elapsed, Stage
 from engine.rounds.state import Outcome, Round, State, Task
-from engine.sampling.construction import coarsen
-from engine.sampling.sampler import Design, Sampler
 from engine.schema.result import Estimate, RiskMeasures
-from engine.trade.plan import AUTO_DIMENSIONS
 
 
 @record
@@ -125,20 +123,17 @@ class MeshRisk(Stage[MeshRiskRecord]):
         solution = solved(layout, skeleton, level, checkpoint, kept)
         world, today = RealWorld(grids.problems[coarser], self._risk.drift), present_value(solution)
         strategy = strategy_of(solution, world, martingale=False)
-        starts = grids.starts[coarser][: steps_until(world, self._horizon)]
-        lengths = grids.finest.lengths[: steps_until(grids.finest, self._horizon)]
-        dimensions = len(lengths) * world.factors
-        design = Design("sobol", "bridge") if dimensions <= AUTO_DIMENSIONS else Design()
-        sampler, size = Sampler(design, lengths, world.factor_variances), block_paths(dimensions)
-        measures = []
+        finest, measures = RealWorld(grids.finest, self._risk.drift), []
+        steps = steps_until(finest, self._horizon)
         for replicate in range(tuning.RISK_REPLICATES):
-            stream, values = (self._trade.seed, RISK, replicate), []
-            for first in range(0, round.task.scenarios, size):
+            stream, parts = (self._trade.seed, RISK, replicate), []
+            scenarios = Scenarios(grids, finest, steps, stream, round.task.scenarios)
+            for draws, weight in scenarios.blocks():
                 checkpoint()
-                draws = sampler.batch(stream, first, min(size, round.task.scenarios - first))
-                values.append(wealth(world, strategy, coarsen(draws, starts)))
-            losses = self._risk.quantity * (today - np.concatenate(values))
-            measures.append(tail_measures(losses, self._risk.level))
+                parts.append([weight, wealth(world, strategy, draws[coarser])])
+            weights, values = np.hstack(parts)
+            losses = self._risk.quantity * (today - values)
+            measures.append(tail_measures(losses, self._risk.level, weights))
         return np.array(measures)
 
     def absorb(self, state: State, round: Round, outcomes: Sequence[Outcome | None]) -> State:

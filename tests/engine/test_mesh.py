@@ -28,6 +28,7 @@ from tests.engine.cases import (
     price,
     price_case,
 )
+from tests.validation.solvers import true_figures
 
 HARD = {case["id"]: case for case in json.loads((FOLDER / "hard.json").read_text())}
 _SLOW = (
@@ -79,6 +80,15 @@ def test_gamma_beside_tomorrows_exercise_boundary():
     truth = price(flat, product, greeks=["gamma"], method=PATHS).greeks["gamma"]
     found = price({**calm, **market}, product, greeks=["gamma"]).greeks["gamma"]
     assert abs(found.value - truth.value) < 2 * math.hypot(found.std_error, truth.std_error) < 0.003
+
+
+def test_a_crash_that_few_scenarios_hold_counts_rightly_in_the_shortfall():
+    model = {**ASSET_MODELS["merton"], "jump_intensity": 0.02, "jump_mean": -0.95}
+    product, risk = option(right="call", strike=115, maturity=5), {"horizon": 0.0274}
+    truth = true_figures({"model": model, "product": product, "risk": risk}, "risk")
+    found = price(model, product, risk=risk, method=MESH).risk.expected_shortfall
+    value, uncertainty = truth["expected_shortfall"]
+    assert abs(found.value - value) < 4 * found.std_error + uncertainty < 0.005 * value
 
 
 def test_two_meshes_that_agree_by_chance_are_not_trusted():
