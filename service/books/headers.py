@@ -51,6 +51,8 @@ class Header:
     meanings: tuple[Meaning, ...] = ()
     mapped: bool = False
     """The caller has said what it means, so its cells have no say."""
+    in_file: str | None = None
+    """If `text` is not in the file, the header by which `map` knows it; empty if there is none."""
 
     def may_be(self, *paths: Path) -> bool:
         return any(meaning.path in paths for meaning in self.meanings)

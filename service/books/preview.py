@@ -14,7 +14,7 @@ from service.books.lacking import Lacking
 _SAMPLE_CELLS, _SAMPLE_LETTERS = 3, 40
 _MOST_FAULTS = 5
 _UNITS = ("decimal", "percent", "basis_points", *TIME_UNITS)
-"""Those worth offering for a column, each kind's own first."""
+"""Those worth offering for a column."""
 
 
 def preview(read: Callable[[Witness], Book]) -> dict[str, Any]:
@@ -38,7 +38,8 @@ def preview(read: Callable[[Witness], Book]) -> dict[str, Any]:
 
 def _reading(column: Column) -> dict[str, Any]:
     sample = [cell[:_SAMPLE_LETTERS] for cell in column.different[:_SAMPLE_CELLS]]
-    return {**column.reading(), "sample": sample}
+    in_file = column.name if column.header.in_file is None else column.header.in_file
+    return {**column.reading(), "sample": sample, "in_file": in_file}
 
 
 @cache

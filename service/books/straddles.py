@@ -55,7 +55,10 @@ def unfolded(table: Table, headers: Sequence[Header]) -> tuple[Table, list[Heade
     if empty:
         detail = f"Sides of the chain that are empty were passed over, in rows {listed(empty)}."
         warnings.append(Notice(code="row_skipped", detail=detail))
-    merged = [*[read_header("right")] * (not told), *(headers[index] for index in shared), *halves]
+    calls = (headers[call].text for call, _ in pairs.values())
+    halves = [replace(half, in_file=call) for half, call in zip(halves, calls, strict=True)]
+    added = [replace(read_header("right"), in_file="")] * (not told)
+    merged = [*added, *(headers[index] for index in shared), *halves]
     names = [header.text for header in merged]
     return replace(table, headers=names, rows=rows, warnings=warnings), merged
 

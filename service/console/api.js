@@ -71,7 +71,7 @@ export function follow(job, onChange = () => {}, onTrouble = undefined) {
   return insist(async () => {
     const { body } = await call(`v1/jobs/${job.id}/events`);
     const reader = body.pipeThrough(new TextDecoderStream()).getReader();
-    for (let rest = ""; ; ) {
+    for (let rest = ""; ;) {
       const { value, done } = await reader.read();
       if (done) throw new Problem(0, "The server closed the connection.");
       const lines = (rest + value).split("\n");

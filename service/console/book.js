@@ -1,11 +1,11 @@
 // The page for a book: sending it, following it, and taking its results away.
 
 import { Work, call, insist, json } from "./api.js";
-import { byId, element, enable, showNotices, showProgress } from "./dom.js";
+import { bringIntoView, byId, element, enable, showProgress } from "./dom.js";
 import { count } from "./format.js";
 import { splitCells } from "./paste.js";
 import { showRows, showTotals } from "./positions.js";
-import { Reading, inConsoleWords } from "./reading.js";
+import { Reading, inConsoleWords, showAdvice } from "./reading.js";
 import { Schemas } from "./schema.js";
 
 const PAGE = 100;
@@ -20,10 +20,19 @@ export function startBookPage(openapi) {
   byId("template").href = URL.createObjectURL(new Blob([example], { type: "text/csv" }));
   reading = new Reading(new Schemas(openapi), markStale);
   byId("upload").addEventListener("submit", guarded(upload));
-  byId("book-cancel").addEventListener("click", guarded(() => shown.work.cancel()));
+  byId("book-cancel").addEventListener(
+    "click",
+    guarded(() => shown.work.cancel()),
+  );
   byId("book-download").addEventListener("click", guarded(download));
-  byId("book-previous").addEventListener("click", guarded(() => turnTo(shown.offset - PAGE)));
-  byId("book-next").addEventListener("click", guarded(() => turnTo(shown.offset + PAGE)));
+  byId("book-previous").addEventListener(
+    "click",
+    guarded(() => turnTo(shown.offset - PAGE)),
+  );
+  byId("book-next").addEventListener(
+    "click",
+    guarded(() => turnTo(shown.offset + PAGE)),
+  );
   byId("book-failed").addEventListener("click", guarded(turnToFailure));
 
   // A book may take long, and reloading the page must not lose it.
@@ -54,7 +63,7 @@ async function busy(named, action) {
   const book = (shown = { ...named, offset: 0, work: new Work(), asked: reading.signature() });
   markStale();
   byId("book-table").hidden = byId("book-totals").hidden = byId("book-download").disabled = true;
-  showNotices(byId("book-warnings"), []);
+  showAdvice("book-warnings", []);
   showProgress(byId("book-progress"), 0);
   enable(byId("book-cancel"), true);
   enable(byId("book-price"), false, byId("book-cancel"));
@@ -78,7 +87,7 @@ async function upload() {
     byId("book-status").textContent = `Sending ${name}…`;
     book.id = (await json(`v1/batches?limit=0&${query}`, options)).id;
     sessionStorage.setItem(REMEMBERED, JSON.stringify({ id: book.id, name }));
-    byId("book-answers").scrollIntoView({ block: "start" });
+    bringIntoView(byId("book-answers"));
     await watch(book);
   });
 }
@@ -86,7 +95,7 @@ async function upload() {
 async function watch(book) {
   await book.work.track(`v1/batches/${book.id}?limit=0`);
   const reconnecting = () => (byId("book-status").textContent = "Reconnecting…");
-  for (let wait = 0; !(await insist(() => refresh(book, wait), reconnecting)); ) wait = 1;
+  for (let wait = 0; !(await insist(() => refresh(book, wait), reconnecting));) wait = 1;
 }
 
 function turnTo(offset) {
@@ -121,12 +130,17 @@ async function refresh(book, wait) {
   book.cells = cells;
   const { counts, jobs } = batch;
   const total = Object.values(counts).reduce((sum, each) => sum + each);
-  const others = ["failed", "cancelled"].filter((name) => counts[name]).map((name) => `, ${count(counts[name])} ${name}`);
+  const others = ["failed", "cancelled"]
+    .filter((name) => counts[name])
+    .map((name) => `, ${count(counts[name])} ${name}`);
   const tally = `${count(counts.succeeded)} of ${count(total)} priced${others.join("")}`;
   byId("book-status").textContent = `${book.name}: ${tally}${batch.finished_at ? "." : "…"}`;
   showProgress(byId("book-progress"), batch.finished_at ? null : 1 - (counts.queued + counts.running) / total);
   const warnings = [...batch.warnings, ...(batch.totals?.warnings ?? [])];
-  showNotices(byId("book-warnings"), warnings.map(({ detail }) => ({ detail: inConsoleWords(detail) })));
+  showAdvice(
+    "book-warnings",
+    warnings.map(({ detail }) => detail),
+  );
   showTotals(batch.totals);
   showRows(batch, cells.rows);
 

@@ -1,7 +1,7 @@
 // One trade by several methods, one after another so that none slows the next.
 
 import { follow, submit } from "./api.js";
-import { byId, element, numberCell } from "./dom.js";
+import { bringIntoView, byId, element, numberCell } from "./dom.js";
 import { bracket, significant, words } from "./format.js";
 
 const SECONDS = 2;
@@ -22,7 +22,7 @@ export async function compare({ greeks, risk, solve, method, ...trade }, work) {
   let baseline = null;
   rows.replaceChildren();
   byId("comparison").hidden = false;
-  byId("comparison").scrollIntoView({ block: "nearest" });
+  bringIntoView(byId("comparison"));
   try {
     for (const [name, each] of Object.entries(methods)) {
       if (work.cancelled) break;

@@ -21,7 +21,8 @@ export function textBox(schemas, place, own, value) {
   const unit = place.unit ?? schemas.unit(own) ?? place.usualUnit;
   const control = element("input", {
     value: written(value),
-    placeholder: place.empty ?? (written(defaultOf(place.schema)) || (PLACEHOLDERS[unit] ?? PLACEHOLDERS[sketch] ?? sketch)),
+    placeholder:
+      place.empty ?? (written(defaultOf(place.schema)) || (PLACEHOLDERS[unit] ?? PLACEHOLDERS[sketch] ?? sketch)),
     title: `Write ${sketch}${isFraction(unit) ? ", or a percentage such as 5%" : ""}.`,
     autocomplete: "off",
     spellcheck: false,
@@ -71,7 +72,8 @@ export function checkboxes(choices, place, value, none) {
     element("input", { type: "checkbox", name: place.pointer, value: each, checked: given.includes(each) }),
   );
   const labels = boxes.map((box) => element("label", {}, box, ` ${choiceName(box.value)}`));
-  const ticked = () => values.filter((_, index) => boxes[index].checked && !labels[index].hidden);
+  const isTicked = (each) => boxes[values.indexOf(each)].checked && !labels[values.indexOf(each)].hidden;
+  const ticked = () => [...new Set([...given, ...choices])].filter(isTicked); // Those given keep their order.
   return {
     node: element("div", { className: "choices" }, ...labels),
     control: boxes[0],

@@ -26,6 +26,12 @@ export function describe(control, ...descriptions) {
 /** Tells the form of a change that a script made. */
 export const announce = (node) => node.dispatchEvent(new Event("change", { bubbles: true }));
 
+/** For a card that is about to grow: if it begins low on the screen, or off it, it goes to the top. */
+export function bringIntoView(card) {
+  const { top } = card.getBoundingClientRect();
+  if (top < 0 || top > 0.6 * innerHeight) card.scrollIntoView({ block: "start" });
+}
+
 /** Each of `figures` is `[name, text, remark]`. One with no text is left out. */
 export function showFigures(list, figures) {
   const figure = ([name, text, remark]) => {

@@ -19,7 +19,8 @@ export function cards(parts, place, form, value = place.required ? [{}] : []) {
     const card = (group, index) => {
       const without = () => change(read().toSpliced(index, 1));
       const earlier = () => change(read().toSpliced(index - 1, 2, read()[index], read()[index - 1]));
-      const action = (text, act) => button(text, act, { className: "small", ariaLabel: `${text}: ${noun} ${index + 1}` });
+      const action = (text, act) =>
+        button(text, act, { className: "small", ariaLabel: `${text}: ${noun} ${index + 1}` });
       const actions = [...(index ? [action("Move up", earlier)] : []), action("Remove", without)];
       const legend = element("legend", {}, `${title(noun)} ${index + 1}`);
       return element("fieldset", {}, legend, element("div", { className: "card-actions" }, ...actions), group.node);
@@ -69,13 +70,19 @@ export function assets(parts, place, form, value = []) {
       const label = `${hintFor(usualForm, name).label} as a curve`;
       return anyOf.length ? [[name, { anyOf, description: schema.description, "x-label": label }]] : [];
     });
-    return { title: owner, properties: Object.fromEntries(rest), required: required.filter((name) => !names.includes(name)) };
+    return {
+      title: owner,
+      properties: Object.fromEntries(rest),
+      required: required.filter((name) => !names.includes(name)),
+    };
   }
 
   const unplaced = [...value]; // The table makes its first rows in order.
   function extend(row) {
     const chooser = row.boxes.at(-1);
-    const given = Object.entries(unplaced.shift() ?? {}).filter(([name, each]) => !(names.includes(name) && inCell(each)));
+    const given = Object.entries(unplaced.shift() ?? {}).filter(
+      ([name, each]) => !(names.includes(name) && inCell(each)),
+    );
     if (!chooser.value && (given.length || row.boxes.some((box) => box.value))) chooser.value = usualKind;
     if (row.kind === chooser.value) return;
     row.kind = chooser.value;
@@ -88,7 +95,8 @@ export function assets(parts, place, form, value = []) {
     row.summary = element("summary");
     const details = element("details", { open }, row.summary, row.rest.node);
     row.node.rows[1]?.remove();
-    if (row.kind) row.node.append(element("tr", { className: "rest" }, element("td", { colSpan: names.length + 1 }, details)));
+    if (row.kind)
+      row.node.append(element("tr", { className: "rest" }, element("td", { colSpan: names.length + 1 }, details)));
   }
 
   const cells = value.map((asset) => names.map((name) => (inCell(asset[name]) ? written(asset[name]) : "")));

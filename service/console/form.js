@@ -2,7 +2,7 @@
 
 import { byId, element } from "./dom.js";
 import { Parts } from "./parts.js";
-import { canonical, pointerTo, stepsOf } from "./schema.js";
+import { pointerTo, stepsOf } from "./schema.js";
 
 const LEADING = ["model", "product", "greeks"];
 const MOST_PASSES = 4; // A field that is hidden may take others with it.
@@ -22,7 +22,7 @@ export class RequestForm {
     this.#group = this.#parts.group(this.#parts.schemas.named.Request, "", request);
     const { members } = this.#group;
     const leading = members.filter(({ place }) => LEADING.includes(place.name));
-    const sections = members.filter((each) => each.node.matches(".section:has(> legend, > * > .fields)"));
+    const sections = members.filter(({ isGroup }) => isGroup);
     const loose = members.filter((each) => !leading.includes(each) && !sections.includes(each));
     const nodes = (parts) => parts.map(({ node }) => node);
     const summary = element("summary", {}, "Valuation date, calendar, seed and label");
@@ -39,8 +39,8 @@ export class RequestForm {
   /** Show the fields that apply after an edit, and give the request that they make. */
   refresh() {
     let request = this.read();
-    for (let pass = 0, before = null; pass < MOST_PASSES && canonical(request) !== before; pass++) {
-      before = canonical(request);
+    for (let pass = 0, before = null; pass < MOST_PASSES && JSON.stringify(request) !== before; pass++) {
+      before = JSON.stringify(request);
       this.#group.refresh(request, request);
       request = this.read();
     }
@@ -79,5 +79,7 @@ function unfold(node) {
 function numbersIn(value, pointer) {
   if (typeof value === "number") return [pointer];
   if (typeof value !== "object" || value === null) return [];
-  return Object.entries(value).flatMap(([step, each]) => (step === "quotes" ? [] : numbersIn(each, pointerTo(pointer, step))));
+  return Object.entries(value).flatMap(([step, each]) =>
+    step === "quotes" ? [] : numbersIn(each, pointerTo(pointer, step)),
+  );
 }

@@ -28,15 +28,13 @@ export function estimate({ value, std_error }) {
   return [value].flat().map(line).join("\n");
 }
 
-export const intervalName = (confidence) =>
-  confidence ? `${significant(100 * confidence, 6)}% interval` : "Interval";
+export const intervalName = (confidence) => (confidence ? `${significant(100 * confidence, 6)}% interval` : "Interval");
 
 export const percent = (number, digits = 3) => `${significant(100 * number, digits)}%`;
 
 export const several = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 
-export const significant = (number, digits = 2) =>
-  number.toLocaleString(LOCALE, { maximumSignificantDigits: digits });
+export const significant = (number, digits = 2) => number.toLocaleString(LOCALE, { maximumSignificantDigits: digits });
 
 export const count = (number) => number.toLocaleString(LOCALE);
 

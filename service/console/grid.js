@@ -45,6 +45,11 @@ export class Grid {
     return this.#rows[0].boxes[0];
   }
 
+  /** How many rows hold anything, other than an axis. */
+  get length() {
+    return this.filled().length - (this.#corner ? 1 : 0);
+  }
+
   /** The rows that hold anything, each with its `texts`. Empty columns at the right are left off. */
   filled() {
     for (const row of this.#rows) row.texts = row.boxes.map((box) => box.value.trim());
@@ -93,31 +98,35 @@ export class Grid {
     else this.#overwrite(cells, top, left, report);
     this.#rows[replaces ? 0 : top].boxes[replaces ? 0 : left].focus();
     if (!doubt) return;
-    const answer = ([way, text]) => button(text, () => this.paste(block, top, left, [...stated, way]), { className: "small" });
+    const answer = ([way, text]) =>
+      button(text, () => this.paste(block, top, left, [...stated, way]), { className: "small" });
     this.#say(`${report} What is ${doubt.cell}? `, true);
     this.#status.append(...[...doubt.ways].map(answer));
   }
 
-  /** The rows without their headers, in this table's order of columns. */
+  /** The rows without their titles and headers, in this table's order of columns. */
   #arranged(block, top, left) {
-    const [first, ...rest] = block;
-    const hasHeader = rest.length > 0 && !first.some(isValue) && rest[0].some(isValue);
+    if (this.#corner) return { rows: top || left ? block : block.with(0, block[0].with(0, "")), remark: "" };
+    const start = Math.max(
+      block.findIndex((row) => row.some(isValue)),
+      0,
+    );
+    const [above, body] = [block.slice(0, start), block.slice(start)];
     if (!this.#columns) {
-      if (this.#corner) return { rows: top || left ? block : [["", ...first.slice(1)], ...rest], remark: "" };
-      const rows = hasHeader ? rest : block;
-      const named = rows.every((row) => row[0] && !isValue(row[0]));
-      return { rows: rows.map((row) => row.slice(named ? 1 : 0)), remark: "" };
+      const named = body.every((row) => row[0] && !isValue(row[0]));
+      return { rows: body.map((row) => row.slice(named ? 1 : 0)), remark: "" };
     }
-    if (this.#width === 1 && block.length === 1) return { rows: first.map((cell) => [cell]), remark: "" };
-    if (!hasHeader) return { rows: block, remark: "" };
+    if (this.#width === 1 && block.length === 1) return { rows: block[0].map((cell) => [cell]), remark: "" };
 
-    const signed = (cell, index) => (first[index]?.includes("%") && /\d$/.test(cell) ? `${cell}%` : cell);
-    const rows = rest.map((row) => row.map(signed));
-    const places = matchHeaders(first, this.#columns);
-    const unknown = first.filter((header, index) => header && places[index] < 0);
-    if (top || first.length - unknown.length < Math.min(2, this.#width)) {
-      return { rows, remark: " The first line was taken for a header." };
-    }
+    const inPercent = (index) => above.at(-1)?.[index]?.includes("%");
+    const rows = body.map((row) =>
+      row.map((cell, index) => (inPercent(index) && /\d$/.test(cell) ? `${cell}%` : cell)),
+    );
+    const known = (line) => matchHeaders(line, this.#columns).filter((place) => place >= 0).length;
+    const header = top ? undefined : above.findLast((line) => known(line) >= Math.min(2, this.#width));
+    if (!header) return { rows, remark: start ? ` Left out: ${several(start, "line")} of text at the top.` : "" };
+    const places = matchHeaders(header, this.#columns);
+    const unknown = header.filter((text, index) => text && places[index] < 0);
     const ordered = rows.map((row) => this.#columns.map((_, place) => row[places.indexOf(place)] ?? ""));
     return { rows: ordered, whole: true, remark: unknown.length ? ` Left out: ${unknown.join(", ")}.` : "" };
   }
@@ -174,7 +183,11 @@ export class Grid {
 
   #addRow() {
     const remover = button("×", () => this.#remove(row), { className: "remove" });
-    const row = { remover, boxes: [], node: element("tbody", {}, element("tr", {}, element("td", {}, remover))) };
+    const row = {
+      remover,
+      boxes: [],
+      node: element("tbody", {}, element("tr", {}, element("td", { className: "last" }, remover))),
+    };
     this.#rows.push(row);
     this.#table.append(row.node);
   }
@@ -197,7 +210,9 @@ export class Grid {
   #name(from) {
     this.#rows.slice(from).forEach(({ boxes, remover }, down) => {
       const place = `${this.#label}, row ${from + down + 1}`;
-      boxes.forEach((each, column) => (each.ariaLabel = this.#width > 1 ? `${place}, ${this.#columnName(column)}` : place));
+      boxes.forEach(
+        (each, column) => (each.ariaLabel = this.#width > 1 ? `${place}, ${this.#columnName(column)}` : place),
+      );
       remover.ariaLabel = remover.title = `Remove ${place}`;
     });
     if (this.#corner) this.control.placeholder = this.#corner;
@@ -227,7 +242,8 @@ export class Grid {
 }
 
 function box({ choices, suggestions } = {}) {
-  if (choices) return element("select", {}, new Option(), ...[...choices].map(([value, name]) => new Option(name, value)));
+  if (choices)
+    return element("select", {}, new Option(), ...[...choices].map(([value, name]) => new Option(name, value)));
   const input = element("input", { autocomplete: "off", spellcheck: false });
   if (suggestions) input.setAttribute("list", suggestions);
   return input;

@@ -1,7 +1,14 @@
 // What the schemas do not say of a field: a plainer label, a unit, and when it applies.
 //
 // A key is `Schema.field`, or a bare name for that field of any schema. A field with no hint still
-// gets its place in the form. `applies` takes the field's siblings and the whole request.
+// gets its place in the form.
+//
+//   label, unit, empty, legend   Its name, its unit, what it means when empty, and a line above it
+//   applies(siblings, request)   If this is false, the field is hidden and is not sent
+//   offers(choice, request)      The same for one of its choices
+//   says(value, request)         A sentence that reads it back
+//   rank                         Its place: 0 among required fields, 1 optional ones, 2 folds
+//   code, columns, suggestions   It has an editor; the columns of its rows; the id of a datalist
 
 import { title, words } from "./format.js";
 import { CLAUSES } from "./note.js";
@@ -44,23 +51,25 @@ export const HINTS = {
   quanto: { applies: (asset) => assetCount(asset) === 1 },
   "BlackScholes.correlation": { applies: manyAssets },
   "MultiAsset.assets": { columns: ["name", "spot", "volatility", "dividend_yield"] },
-  "Quanto.rate": { label: "Rate of the asset's currency" },
+  "Quanto.rate": { label: "Rate of the asset's currency", applies: (_, { model }) => carries(model) },
   "Quanto.fx_volatility": { label: "Volatility of the exchange rate" },
   "ProportionalDividend.fraction": { unit: "decimal of spot" },
   quotes: { rank: 1.5 },
+  "Heston.quotes": { label: "Quotes, to fit each parameter that is left empty" },
+  "SwaptionQuote.periods": { unit: "count or tenor" },
   "HullWhite.quotes": { label: "Swaption quotes, to fit sigma to" },
   surface: { rank: 1.5 },
-  v0: { label: "Variance now (v0)" },
+  v0: { label: "Variance now (v0)", rank: 0 },
   r0: { label: "Short rate now (r0)" },
-  kappa: { label: "Mean reversion (kappa)", unit: "per year" },
-  theta: { label: "Long-run level (theta)" },
+  kappa: { label: "Mean reversion (kappa)", unit: "per year", rank: 0 },
+  theta: { label: "Long-run level (theta)", rank: 0 },
   sigma: { label: "Volatility (sigma)", unit: "decimal a year", applies: (model) => !model.quotes },
   normal_volatility: { unit: "decimal a year" },
   projection: { label: "Rate of the floating index", empty: "the same" },
   "SigmaSteps.values": { label: "Volatility", unit: "decimal a year" },
   "ZeroCurve.discount_factors": { label: "Or discount factors", unit: "" },
-  rho: { label: "Correlation (rho)" },
-  vol_of_vol: { unit: "decimal a year" },
+  rho: { label: "Correlation (rho)", rank: 0 },
+  vol_of_vol: { label: "Volatility of variance", unit: "decimal a year", rank: 0 },
   variance_drift: { unit: "decimal a year" },
   jump_intensity: { unit: "jumps a year" },
   jump_mean: { unit: "in log spot" },
@@ -121,7 +130,12 @@ export const HINTS = {
   "ScriptEvent.do": { label: "Statements", code: true },
 
   "Accuracy.abs_tolerance": { label: "Absolute tolerance", unit: "currency", applies: byTolerance },
-  "Accuracy.rel_tolerance": { label: "Relative tolerance", unit: "decimal of price", empty: "0.001", applies: byTolerance },
+  "Accuracy.rel_tolerance": {
+    label: "Relative tolerance",
+    unit: "decimal of price",
+    empty: "0.001",
+    applies: byTolerance,
+  },
   "Accuracy.confidence": { unit: "decimal" },
   "Accuracy.max_seconds": { label: "Time limit", unit: "seconds" },
   "Accuracy.paths": { applies: (_, { method = {} }) => byPaths(method) },
@@ -135,7 +149,9 @@ export const HINTS = {
   "Method.policy": { applies: fitsPolicy },
   "Method.basis": { applies: (method, request) => fitsPolicy(method, request) && method.policy !== "threshold" },
   "Method.dual": { applies: fitsPolicy },
-  "Method.scheme": { applies: (_, { model }) => !["black_scholes", "merton", "vasicek", "hull_white"].includes(model?.type) },
+  "Method.scheme": {
+    applies: (_, { model }) => !["black_scholes", "merton", "vasicek", "hull_white"].includes(model?.type),
+  },
   "Method.training_paths": { applies: byPaths },
   "Method.greek_estimator": { applies: (method, { greeks }) => byPaths(method) && greeks },
   "Risk.level": { unit: "decimal" },

@@ -33,14 +33,22 @@ export class Parts {
   /** The fields of an object. Those that are required come first, and those that fold come last. */
   group(form, pointer, values, { except, kept = false } = {}) {
     const { properties, required = [] } = form;
-    const members = Object.keys(properties).filter((name) => name !== except).map((name) => {
-      const schema = properties[name];
-      const place = { ...hintFor(form, name), name, schema, pointer: `${pointer}/${name}`, required: required.includes(name) };
-      place.label = schema["x-label"] ?? place.label;
-      const value = values?.[name] ?? undefined;
-      // What a request gave stays in sight even where it does not apply, and is never dropped unseen.
-      return { place, insisted: value !== undefined && !kept, ...this.#part(place, value) };
-    });
+    const members = Object.keys(properties)
+      .filter((name) => name !== except)
+      .map((name) => {
+        const schema = properties[name];
+        const place = {
+          ...hintFor(form, name),
+          name,
+          schema,
+          pointer: `${pointer}/${name}`,
+          required: required.includes(name),
+        };
+        place.label = schema["x-label"] ?? place.label;
+        const value = values?.[name] ?? undefined;
+        // What a request gave stays in sight even where it does not apply, and is never dropped unseen.
+        return { place, insisted: value !== undefined && !kept, ...this.#part(place, value) };
+      });
     const rank = ({ place, node }) => place.rank ?? (place.required ? 0 : node.matches(".section") ? 2 : 1);
     members.sort((a, b) => rank(a) - rank(b));
     const shown = () => members.filter(({ node }) => !node.hidden);
@@ -48,7 +56,9 @@ export class Parts {
       members,
       node: element("div", { className: "fields" }, ...members.map(({ node }) => node)),
       read() {
-        const given = shown().map((each) => [each.place.name, each.read()]).filter(([, value]) => value !== undefined);
+        const given = shown()
+          .map((each) => [each.place.name, each.read()])
+          .filter(([, value]) => value !== undefined);
         return given.length ? Object.fromEntries(given) : undefined;
       },
       refresh(request, own) {
@@ -60,7 +70,10 @@ export class Parts {
           member.refresh(request, own?.[name]);
         }
       },
-      mark: ([name, ...steps], detail) => shown().find(({ place }) => place.name === name)?.mark(steps, detail),
+      mark: ([name, ...steps], detail) =>
+        shown()
+          .find(({ place }) => place.name === name)
+          ?.mark(steps, detail),
     };
   }
 
@@ -86,19 +99,24 @@ export class Parts {
     build();
     tick.addEventListener("input", build);
 
-    const caption = place.required ? place.label : element("label", { title: form.description ?? "" }, tick, ` ${place.label}`);
+    const caption = place.required
+      ? place.label
+      : element("label", { title: form.description ?? "" }, tick, ` ${place.label}`);
     const node = folds
       ? element("details", { open: value !== undefined }, element("summary", {}, place.label), body)
       : element("fieldset", {}, element("legend", {}, caption), body);
     node.classList.add("section", ...(place.says ? ["term"] : []));
     return {
       node,
+      isGroup: true,
       read: () => (on() ? (group.read() ?? (folds ? undefined : {})) : undefined),
       refresh(request, own) {
         group?.refresh(request, own);
         clause.textContent = (own && place.says?.(own, request)) || "";
       },
-      mark: (steps, detail) => on() && (group.mark(steps, detail) || complain(error, group.node.querySelector("input, select"), steps, detail)),
+      mark: (steps, detail) =>
+        on() &&
+        (group.mark(steps, detail) || complain(error, group.node.querySelector("input, select"), steps, detail)),
     };
   }
 
@@ -169,16 +187,19 @@ export class Parts {
     // A value of no known shape is shown as JSON, for the server to refuse.
     const first = held ?? layouts.find(({ layout }) => layout === "box") ?? { layout: "box", schema: place.schema };
     const ways = isCode ? [first] : [...new Set([...layouts, first])];
-    const folds = ways.length === 1 && first.layout in TABLES && !place.required;
+    const folds = !place.required && ways.every(({ layout }) => layout in TABLES);
 
     const help = place.schema.description ?? "";
     const label = element(folds ? "summary" : "label", { id: newId(), title: help }, place.label);
     const [body, error] = [element("div", { className: "input" }), errorLine()];
-    const switcher = element("select", { className: "way", ariaLabel: "Given as" }, ...ways.map((way) => new Option(this.#nameOf(way))));
+    const names = ways.map((way) => new Option(this.#nameOf(way)));
+    const switcher = element("select", { className: "way", ariaLabel: "Given as" }, ...names);
     describe(switcher, label);
-    const caption = element("div", { className: "caption" }, label, ...(ways.length > 1 ? [switcher] : []));
+    const caption = element("div", { className: "caption" }, folds ? element("span") : label, switcher);
+    switcher.hidden = ways.length === 1;
+    caption.hidden = folds && switcher.hidden;
     const node = folds
-      ? element("details", { className: "section", open: value !== undefined }, label, body, error)
+      ? element("details", { className: "section", open: value !== undefined }, label, caption, body, error)
       : element("div", { className: "field" }, caption, body, error);
 
     const inputs = new Map(); // What was typed in one way is still there on coming back to it.
@@ -205,7 +226,11 @@ export class Parts {
 
     // Rows that are pasted into the box turn it into the table that suits them.
     body.addEventListener("paste", (event) => {
-      const block = event.target === input.control && !input.grid && !isCode && pastedRows(event.clipboardData.getData("text/plain"));
+      const block =
+        event.target === input.control &&
+        !input.grid &&
+        !isCode &&
+        pastedRows(event.clipboardData.getData("text/plain"));
       const tables = ways.filter(({ layout }) => layout in TABLES);
       if (!block || !tables.length) return;
       event.preventDefault();
@@ -220,7 +245,7 @@ export class Parts {
       read: () => input.read(),
       refresh(request, own) {
         input.refresh?.(request, own);
-        const rows = folds && own !== undefined ? ` (${count(input.grid.filled().length)})` : "";
+        const rows = folds && own !== undefined ? ` (${count(input.grid.length)})` : "";
         if (folds) label.textContent = place.label + rows;
       },
       mark(steps, detail) {

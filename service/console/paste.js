@@ -39,16 +39,23 @@ export function pastedRows(text) {
   const parted = text.split(/[\r\n]+/).every((line, index) => whole(line) || (index === 0 && !/\d/.test(line)));
   const delimiter = ["\t", ";"].find((each) => text.includes(each)) ?? (parted ? "\t" : ",");
   const rows = splitCells(text, delimiter).map((row) => row.map((cell) => cell.trim()));
-  return rows.filter((row) => row.some(Boolean));
+  const width = rows.reduce((most, row) => Math.max(most, row.findLastIndex(Boolean) + 1), 0);
+  return rows.filter((row) => row.some(Boolean)).map((row) => row.slice(0, width));
 }
 
 /** What a number is with each decimal mark that can read it. */
 function numeral(cell) {
-  const text = cell.replace(/[$€£¥]/, "").replace(/\s/g, " ").replace("\u2212", "-").trim();
+  const text = cell
+    .normalize("NFKC")
+    .replace(/[$€£¥]/, "")
+    .replace(/\s/g, " ")
+    .replace("\u2212", "-")
+    .trim();
   const ways = new Map();
   for (const [way, pattern] of Object.entries(NUMERALS)) {
     const [, sign, whole, decimals, exponent = "", percent] = text.match(pattern) ?? [];
-    if (whole || decimals) ways.set(way, sign + whole.replace(/\D/g, "") + (decimals ? `.${decimals}` : "") + exponent + percent);
+    if (whole || decimals)
+      ways.set(way, sign + whole.replace(/\D/g, "") + (decimals ? `.${decimals}` : "") + exponent + percent);
   }
   return ways;
 }
@@ -61,6 +68,8 @@ function date(cell) {
     const twoDigits = (part) => String(part).padStart(2, "0");
     ways.set(way, `${year.padStart(4, "20")}-${twoDigits(month)}-${twoDigits(day)}`);
   };
+  const yearFirst = cell.match(/^(\d{4})([/.])(\d\d?)\2(\d\d?)$/);
+  if (yearFirst) for (const way of ["dmy", "mdy"]) offer(way, yearFirst[4], yearFirst[3], yearFirst[1]);
   const [, first, mark, second, year] = cell.match(/^(\w+)([-/. ])(\w+),?\2(\d\d|\d{4})$/) ?? [];
   if (!year) return ways;
   const [monthFirst, monthSecond] = [first, second].map((part) => MONTHS.indexOf(part.slice(0, 3).toLowerCase()) + 1);
@@ -82,7 +91,12 @@ export const isValue = (cell) => /^[-+.$€£¥\u2212]*\d/.test(cell) || date(ce
  */
 export function standardised(rows, stated = []) {
   const readings = rows.map((row) => row.map((cell) => new Map([...numeral(cell), ...date(cell)])));
-  const clear = new Set(readings.flat().filter((ways) => ways.size === 1).flatMap((ways) => [...ways.keys()]));
+  const clear = new Set(
+    readings
+      .flat()
+      .filter((ways) => ways.size === 1)
+      .flatMap((ways) => [...ways.keys()]),
+  );
   let doubt = null;
   const settled = (cell, ways) => {
     if (new Set(ways.values()).size < 2) return [...ways.values()][0] ?? cell;
@@ -96,7 +110,11 @@ export function standardised(rows, stated = []) {
   return { cells, doubt };
 }
 
-const plain = (text) => text.toLowerCase().replace(/\(.*\)|[^a-z]/g, "").replace(/s$/, "");
+const plain = (text) =>
+  text
+    .toLowerCase()
+    .replace(/\(.*\)|[^a-z]/g, "")
+    .replace(/s$/, "");
 
 /** For each header, the index of the column that it names, or -1. A column's own name comes first. */
 export function matchHeaders(headers, columns) {

@@ -41,7 +41,16 @@ class Plot {
     this.#last = [data, describe, summary];
     this.figure.hidden = false;
     const colours = palette();
-    const { x, series, format = digits, across = digits, fromZero = true, floor, bands, hooks = {} } = describe(colours);
+    const {
+      x,
+      series,
+      format = digits,
+      across = digits,
+      fromZero = true,
+      floor,
+      bands,
+      hooks = {},
+    } = describe(colours);
     const line = { stroke: colours.grid, width: 1 };
     const axis = { stroke: colours.text, grid: line, ticks: line, labelFont: "12px system-ui" };
     const room = (_, labels) => 22 + LETTER * Math.max(1, ...(labels ?? []).map((each) => each.length));
@@ -51,7 +60,7 @@ class Plot {
       hooks,
       cursor: { drag: { x: false, y: false }, y: false },
       scales: {
-        x: { time: false, range: (_, least, most) => (fromZero ? [0, 1.04 * most || 1] : span(least, most)) },
+        x: { time: false, range: (_, least, most) => (fromZero ? [0, 1.06 * most || 1] : span(least, most)) },
         y: { range: (_, least, most) => span(floor ?? least, most, floor) },
       },
       axes: [
@@ -166,7 +175,8 @@ export function plotPayoff(note) {
 export function plotSmiles(smiles, maturity) {
   if (!smiles.length) return;
   const chooser = byId("smile-expiry");
-  const name = ({ asset, time }) => `${asset ? `${asset}, ` : ""}${significant(time, 4)} ${time === 1 ? "year" : "years"}`;
+  const name = ({ asset, time }) =>
+    `${asset ? `${asset}, ` : ""}${significant(time, 4)} ${time === 1 ? "year" : "years"}`;
   chooser.replaceChildren(...smiles.map((smile) => new Option(name(smile))));
   const distances = smiles.map(({ time }) => Math.abs(time - maturity));
   chooser.selectedIndex = distances.indexOf(Math.min(...distances));

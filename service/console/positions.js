@@ -5,7 +5,10 @@ import { bracket, estimate, intervalName, several, title } from "./format.js";
 import { GREEK_UNITS } from "./hints.js";
 import { inConsoleWords } from "./reading.js";
 
-const greekHeading = (name) => [element("span", {}, title(name), element("small", {}, GREEK_UNITS[name]?.split(", which")[0] ?? "")), "number"];
+const greekHeading = (name) => [
+  element("span", {}, title(name), element("small", {}, GREEK_UNITS[name]?.split(", which")[0] ?? "")),
+  "number",
+];
 const namesIn = (objects) => [...new Set(objects.flatMap((each) => Object.keys(each ?? {})))];
 
 export function showTotals(totals) {
@@ -37,7 +40,11 @@ function figures(jobs, isSized) {
     const units = result.price ? Math.abs(value / result.price) : 1;
     return bracket({ price: value, interval: result.interval.map((end) => value + units * (end - result.price)) })[0];
   };
-  const implied = (job) => ranged(100 * job.implied_volatility, job.implied_interval.map((end) => 100 * end));
+  const implied = (job) =>
+    ranged(
+      100 * job.implied_volatility,
+      job.implied_interval.map((end) => 100 * end),
+    );
   const estimates = (part, heading) =>
     namesIn(jobs.map(({ result }) => result?.[part])).map((name) => [
       heading(name),
@@ -59,7 +66,13 @@ export function showRows({ columns, jobs }, cells) {
   const isSized = jobs.some(({ result, position_value }) => result && position_value !== result.price);
   const added = figures(jobs, isSized);
   const own = columns.map(({ header, column }) => [header, column ? "" : "unused"]);
-  const headings = [["Row", "number"], ...own, ["Price", "number lead"], ["Interval", "number"], ...added.map(([heading]) => heading)];
+  const headings = [
+    ["Row", "number"],
+    ...own,
+    ["Price", "number lead"],
+    ["Interval", "number"],
+    ...added.map(([heading]) => heading),
+  ];
   byId("book-head").replaceChildren(headerRow(headings));
 
   const rows = jobs.map((job, index) => {
@@ -67,7 +80,11 @@ export function showRows({ columns, jobs }, cells) {
     const [price, low, high] = result ? bracket(result) : [];
     const faulty = error?.errors?.map(({ column }) => column) ?? [];
     const cell = ({ header, column }, place) =>
-      element("td", { className: faulty.includes(header) ? "own faulty" : column ? "own" : "own unused" }, cells[index]?.[place] ?? "");
+      element(
+        "td",
+        { className: faulty.includes(header) ? "own faulty" : column ? "own" : "own unused" },
+        cells[index]?.[place] ?? "",
+      );
     const line = element(
       "tr",
       {},
@@ -79,7 +96,12 @@ export function showRows({ columns, jobs }, cells) {
     );
     const notes = error?.detail ?? [...(result?.warnings ?? []), ...warnings].map(({ detail }) => detail).join(" ");
     const remark = element("p", { className: error ? "error" : "quiet" }, inConsoleWords(notes));
-    const under = element("tr", { className: "remark" }, element("td"), element("td", { colSpan: headings.length - 1 }, remark));
+    const under = element(
+      "tr",
+      { className: "remark" },
+      element("td"),
+      element("td", { colSpan: headings.length - 1 }, remark),
+    );
     return element("tbody", {}, line, ...(notes ? [under] : []));
   });
   byId("book-rows").replaceChildren(byId("book-head"), ...rows);

@@ -12,7 +12,20 @@ const SETTINGS = [
   { name: "value", label: "Value", unit: "such as 4% or american" },
 ];
 
-export const inConsoleWords = (detail) => detail.replace(/ \(on the command line, --[\w-]+\)/g, "");
+/** The server's advice is in terms of parameters and flags, which this page has as fields. */
+export const inConsoleWords = (detail) =>
+  detail
+    .replace(/ \(on the command line, --[\w-]+\)/g, "")
+    .replace(/\bset=([\w.]+)=(\S*[^\s.,])/g, "$1 as $2 under Missing values")
+    .replace("with sheet=NAME", "under Sheet");
+
+/** Each message once. */
+export function showAdvice(id, details) {
+  showNotices(
+    byId(id),
+    [...new Set(details)].map((detail) => ({ detail: inConsoleWords(detail) })),
+  );
+}
 
 export class Reading {
   #changed;
@@ -26,7 +39,11 @@ export class Reading {
   /** `changed` is called whenever the form is. */
   constructor(schemas, changed) {
     this.#changed = changed;
-    this.#greeks = checkboxes(schemas.choices(schemas.named.Request.properties.greeks.items), { pointer: "greeks" }, []);
+    this.#greeks = checkboxes(
+      schemas.choices(schemas.named.Request.properties.greeks.items),
+      { pointer: "greeks" },
+      [],
+    );
     byId("book-greeks").append(this.#greeks.node);
     byId("book-settings").append(this.#settings.node);
     byId("book-file").addEventListener("change", () => this.#forget());
@@ -53,7 +70,10 @@ export class Reading {
 
   #query() {
     const stated = OPTIONS.map((id) => [id, byId(id).value.trim()]).filter(([, value]) => value);
-    const settings = this.#settings.filled().map(({ texts }) => texts).filter(([, value]) => value);
+    const settings = this.#settings
+      .filled()
+      .map(({ texts }) => texts)
+      .filter(([, value]) => value);
     if (this.#greeks.read()) settings.push(["greeks", this.#greeks.read().join(" ")]);
     const meaning = ({ column, unit }) => column + (column && unit ? ` (${words(unit)})` : "");
     return new URLSearchParams([
@@ -66,7 +86,10 @@ export class Reading {
   /** Equal for as long as the form would send the same. */
   signature() {
     const files = ["book-file", "book-markets"].map((id) => byId(id).files[0]);
-    return JSON.stringify([String(this.#query()), ...files.map((file) => file && [file.name, file.size, file.lastModified])]);
+    return JSON.stringify([
+      String(this.#query()),
+      ...files.map((file) => file && [file.name, file.size, file.lastModified]),
+    ]);
   }
 
   /** The file's name, and the query and the options of a call that sends it. */
@@ -78,7 +101,10 @@ export class Reading {
     }
     const query = this.#query();
     const body = new FormData();
-    for (const [part, id] of [["book", "book-file"], ["markets", "book-markets"]]) {
+    for (const [part, id] of [
+      ["book", "book-file"],
+      ["markets", "book-markets"],
+    ]) {
       const [chosen] = byId(id).files;
       const content = await chosen?.arrayBuffer().catch(() => {
         byId(id).value = "";
@@ -94,7 +120,12 @@ export class Reading {
     const { parameter, column } = errors?.find((each) => each.parameter || each.column) ?? {};
     const chooser = [...byId("reading-rows").querySelectorAll("select")].find((each) => each.name === column);
     const unset = this.#settings.filled().find(({ texts: [, value] }) => !value)?.boxes[1];
-    const control = OPTIONS.includes(parameter) ? byId(parameter) : parameter === "set" ? (unset ?? this.#settings.control) : chooser;
+    const control = OPTIONS.includes(parameter)
+      ? byId(parameter)
+      : parameter === "set"
+        ? (unset ?? this.#settings.control)
+        : chooser;
+    control?.closest("details")?.toggleAttribute("open", true);
     if (control) Object.assign(control, { ariaInvalid: "true" }).focus();
     return parameter === "set" ? this.#lacking : null;
   }
@@ -124,14 +155,20 @@ export class Reading {
     this.#askFor(lacking);
     if (lacking.length) {
       const names = new Intl.ListFormat("en").format(lacking.map(words));
-      this.#lacking = `The book lacks ${names}. Fill in the missing values, or say which column has them.`;
+      this.#lacking = `The book lacks ${names}. Give each under Missing values, or say which column has it.`;
     }
     const bad = refused ? `, of which ${count(refused)} cannot be priced` : "";
-    say(this.#lacking ?? (refusal ? inConsoleWords(refusal) : `It has ${several(rows, "trade")}${bad}.`), Boolean(refusal));
+    say(
+      this.#lacking ?? (refusal ? inConsoleWords(refusal) : `It has ${several(rows, "trade")}${bad}.`),
+      Boolean(refusal),
+    );
     const notices = warnings.filter(({ code }) => code !== "unknown_column");
-    showNotices(byId("reading-warnings"), notices.map(({ detail }) => ({ detail: inConsoleWords(detail) })));
+    showAdvice(
+      "reading-warnings",
+      notices.map(({ detail }) => detail),
+    );
     const more = refused > faults.length ? [`And ${count(refused - faults.length)} more.`] : [];
-    showNotices(byId("reading-faults"), [...faults, ...more].map((detail) => ({ detail: inConsoleWords(detail) })));
+    showAdvice("reading-faults", [...faults, ...more]);
     byId("book-fields").replaceChildren(...fields.map(({ name }) => new Option(name)));
 
     // A refusal may come before any column is read. The last table then stays, to be corrected.
@@ -148,27 +185,41 @@ export class Reading {
     const kept = rows.filter(([name, value]) => value || lacking.includes(name) || !this.#askedFor.has(name));
     const wanted = lacking.filter((name) => !rows.some(([column]) => column === name));
     this.#askedFor = new Set(lacking);
-    if (wanted.length || kept.length < rows.length) this.#settings.replace([...kept, ...wanted.map((name) => [name, ""])]);
+    if (wanted.length || kept.length < rows.length)
+      this.#settings.replace([...kept, ...wanted.map((name) => [name, ""])]);
   }
 
-  #row({ header, column, unit, sample }, fields) {
-    const chosen = this.#mapped.get(header);
+  #row({ header, in_file: typed, column, unit, sample }, fields) {
+    const chosen = this.#mapped.get(typed);
     const name = chosen?.column ?? column ?? "";
-    const chooser = element("select", { name: header, ariaLabel: `${header} is read as`, disabled: !header }, new Option("not used", ""));
+    const chooser = element(
+      "select",
+      { name: header, ariaLabel: `${header} is read as`, disabled: !typed },
+      new Option("not used", ""),
+    );
     const isUsual = (field) => !field.name.includes(".");
     const offered = [...fields, ...(name && !fields.some((field) => field.name === name) ? [{ name, units: [] }] : [])];
-    for (const [label, usual] of [["Usual", true], ["Other fields", false]]) {
-      const options = offered.filter((field) => isUsual(field) === usual).map((field) => new Option(words(field.name), field.name));
+    for (const [label, usual] of [
+      ["Usual", true],
+      ["Other fields", false],
+    ]) {
+      const options = offered
+        .filter((field) => isUsual(field) === usual)
+        .map((field) => new Option(words(field.name), field.name));
       chooser.append(element("optgroup", { label }, ...options));
     }
     chooser.value = name;
-    chooser.addEventListener("change", () => this.#mapped.set(header, { column: chooser.value }));
+    chooser.addEventListener("change", () => this.#mapped.set(typed, { column: chooser.value }));
 
     const suitable = offered.find((field) => field.name === name)?.units ?? [];
-    const units = [...new Set([unit ?? suitable[0], ...suitable])].filter(Boolean);
-    const measure = element("select", { ariaLabel: `Unit of ${header}`, hidden: !suitable.length }, ...units.map((each) => new Option(words(each), each)));
-    measure.addEventListener("change", () => this.#mapped.set(header, { column: name, unit: measure.value }));
-    const cells = [element("td", { className: "quiet sample" }, sample.join(" · ")), element("td", {}, chooser), element("td", {}, measure)];
+    const units = [...new Set([unit ?? "", ...suitable])].map((each) => new Option(words(each) || "as written", each));
+    const measure = element("select", { ariaLabel: `Unit of ${header}`, hidden: !suitable.length }, ...units);
+    measure.addEventListener("change", () => this.#mapped.set(typed, { column: name, unit: measure.value }));
+    const cells = [
+      element("td", { className: "quiet sample" }, sample.join(" · ")),
+      element("td", {}, chooser),
+      element("td", {}, measure),
+    ];
     return element("tr", { className: name ? "" : "unused" }, element("th", { scope: "row" }, header), ...cells);
   }
 }

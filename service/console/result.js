@@ -1,7 +1,18 @@
 // A job on the page, from its first estimate to its result.
 
 import { byId, element, numberCell, showFigures, showNotices, showProgress } from "./dom.js";
-import { bracket, count, estimate, intervalName, percent, several, significant, title, withError, words } from "./format.js";
+import {
+  bracket,
+  count,
+  estimate,
+  intervalName,
+  percent,
+  several,
+  significant,
+  title,
+  withError,
+  words,
+} from "./format.js";
 import { GREEK_UNITS, assetCount } from "./hints.js";
 import { clearPlots, plotConvergence, plotExercise, plotPayoff, plotSmiles } from "./plots.js";
 import { isObject, stepsOf } from "./schema.js";
@@ -72,7 +83,8 @@ export class JobView {
     showMethod(result);
 
     const isNote = request.product.type === "note";
-    if (result.exercise) plotExercise(result.exercise, isNote ? "Chance of ending, by date" : "Chance of exercise, by date");
+    if (result.exercise)
+      plotExercise(result.exercise, isNote ? "Chance of ending, by date" : "Chance of exercise, by date");
     if (isNote) plotPayoff(solved(request, result.solution).product);
     plotSmiles(result.calibration?.smiles ?? [], result.maturity_years);
   }
@@ -81,7 +93,9 @@ export class JobView {
 function showSolution({ solution: { value, interval }, confidence }, pointer) {
   const [found, low, high] = bracket({ price: value, interval });
   const name = title(stepsOf(pointer).slice(1).join(" "));
-  showFigures(byId("solution"), [[`${name} that gives this price`, found, `${intervalName(confidence)} ${low} to ${high}`]]);
+  showFigures(byId("solution"), [
+    [`${name} that gives this price`, found, `${intervalName(confidence)} ${low} to ${high}`],
+  ]);
 }
 
 /** The request with the value that was solved for in place of the guess. */
@@ -96,7 +110,7 @@ function solved(request, solution) {
 
 /** What the product, the fit and the risk add to the price. */
 function figures({ note, bond, calibration, risk, price, interval }, request) {
-  const points = (error) => `${significant(100 * error)} points`;
+  const points = (error) => `${significant(Number((100 * error).toFixed(6)))} points`;
   const likePrice = (amount) => bracket({ price: amount, interval: interval.map((end) => end + amount - price) })[0];
   const loss = `at ${percent(request.risk?.level ?? 0.99, 6)}, ± its standard error`;
   return [
@@ -109,19 +123,36 @@ function figures({ note, bond, calibration, risk, price, interval }, request) {
     ["Value at risk", risk && estimate(risk.value_at_risk), loss],
     ["Expected shortfall", risk && estimate(risk.expected_shortfall), loss],
     ["Error of the fit", calibration && points(calibration.rms_error), "of volatility, root mean square"],
-    ["Worst quote", calibration && points(calibration.worst_error), calibration?.quotes && `of ${several(calibration.quotes, "quote")}`],
+    [
+      "Worst quote",
+      calibration && points(calibration.worst_error),
+      calibration?.quotes && `of ${several(calibration.quotes, "quote")}`,
+    ],
+    ...Object.entries(calibration?.parameters ?? {}).map(([name, value]) => [
+      `Fitted ${words(name)}`,
+      isShort(value) && setting(value),
+    ]),
   ];
 }
 
 function showGreeks(greeks, model) {
-  const assets = Array.from({ length: assetCount(model) }, (_, index) => model.assets?.[index].name ?? `asset ${index + 1}`);
+  const assets = Array.from(
+    { length: assetCount(model) },
+    (_, index) => model.assets?.[index].name ?? `asset ${index + 1}`,
+  );
   const rows = Object.entries(greeks).flatMap(([name, { value, std_error }]) => {
     const [values, errors] = [[value].flat(), [std_error].flat()];
     const parts = name === "pillar_rho" ? model.rate.times : assets;
     return values.map((each, index) => {
       const heading = title(name) + (values.length > 1 ? `, ${parts[index] ?? index + 1}` : "");
       const unit = element("td", { className: "quiet" }, index ? "" : (GREEK_UNITS[name] ?? ""));
-      return element("tr", {}, element("th", { scope: "row" }, heading), ...withError(each, errors[index]).map(numberCell), unit);
+      return element(
+        "tr",
+        {},
+        element("th", { scope: "row" }, heading),
+        ...withError(each, errors[index]).map(numberCell),
+        unit,
+      );
     });
   });
   byId("greek-rows").replaceChildren(...rows);
@@ -129,25 +160,31 @@ function showGreeks(greeks, model) {
 }
 
 function showMethod(result) {
-  const { method, lower, upper, calibration } = result;
+  const { method, lower, upper } = result;
   const onPaths = !method.mesh;
   showFigures(byId("method-figures"), [
     ["Standard error", significant(result.std_error)],
     [onPaths ? "Paths" : "Paths that checked the mesh", count(result.paths)],
     ["Variance reduction", onPaths && result.variance_reduction && `${significant(result.variance_reduction, 3)}×`],
     ["Seed", String(result.seed)],
-    ["Lower bound", onPaths && lower && estimate(lower)],
-    ["Upper bound", onPaths && upper && estimate(upper)],
   ]);
+  const bounds = [
+    ["Lower bound", lower],
+    ["Upper bound", upper],
+  ];
+  showFigures(
+    byId("bound-figures"),
+    bounds.map(([name, each]) => [name, onPaths && each && estimate(each)]),
+  );
   byId("bounds").textContent = lower || upper ? explainBounds(result) : "";
   const choice = ([name, value]) => element("li", {}, `${words(name)}: `, element("b", {}, setting(value)));
-  const fitted = Object.entries(calibration?.parameters ?? {}).filter(([, value]) => isShort(value));
-  byId("method").replaceChildren(...[...Object.entries(method), ...fitted].map(choice));
+  byId("method").replaceChildren(...Object.entries(method).map(choice));
   byId("how").hidden = false;
 }
 
 function explainBounds({ method, lower, upper }) {
-  if (method.mesh) return "On a mesh the lower and upper bounds have no sampling noise, and are the ends of the interval.";
+  if (method.mesh)
+    return "On a mesh the lower and upper bounds have no sampling noise, and are the ends of the interval.";
   const what =
     lower && upper
       ? "The bounds come from the fitted exercise policy, and from the dual bound on how much better any policy could do."
@@ -165,5 +202,5 @@ function setting(value) {
   if (typeof value === "number") return significant(value, Number.isInteger(value) ? 15 : 4);
   if (!isObject(value)) return words(String(value));
   const given = Object.entries(value).filter(([, each]) => each !== null);
-  return given.map(([name, each]) => `${words(name)} ${setting(each)}`).join(", ");
+  return given.map(([name, each]) => `${words(name)} ${setting(each)}`).join("; ");
 }

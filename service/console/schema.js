@@ -94,7 +94,11 @@ export class Schemas {
   /** How a field is written, in short. */
   sketch(schema) {
     const sketch = (form) =>
-      FORMATS[form.format] ?? form.const ?? form.enum?.[0] ?? { integer: "count", string: "text" }[form.type] ?? form.type;
+      FORMATS[form.format] ??
+      form.const ??
+      form.enum?.[0] ??
+      { integer: "count", string: "text" }[form.type] ??
+      form.type;
     return [...new Set(this.forms(schema).map(sketch))].join(" or ");
   }
 
@@ -140,6 +144,9 @@ export const canonical = (value) =>
   );
 
 export const stepsOf = (pointer) =>
-  pointer.split("/").slice(1).map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~"));
+  pointer
+    .split("/")
+    .slice(1)
+    .map((step) => step.replaceAll("~1", "/").replaceAll("~0", "~"));
 
 export const pointerTo = (pointer, step) => `${pointer}/${String(step).replaceAll("~", "~0").replaceAll("/", "~1")}`;

@@ -2,7 +2,7 @@
 
 import { unitName } from "./controls.js";
 import { Grid } from "./grid.js";
-import { hintFor } from "./hints.js";
+import { choiceName, hintFor } from "./hints.js";
 import { isObject, written } from "./schema.js";
 
 const isList = Array.isArray;
@@ -16,7 +16,8 @@ export function column(schemas, schema, name, hint) {
   const isDate = schemas.forms(schema).every((form) => form.format === "date");
   const shown = unit === "years" ? "years, tenor or date" : isDate ? "YYYY-MM-DD" : unitName(unit);
   const parse = (text) => (text ? schemas.parse(text, schema, unit) : null);
-  return { name, label: hint.label, unit: shown, parse };
+  const choices = schemas.choices(schema)?.map((each) => [each, choiceName(each)]);
+  return { name, label: hint.label, unit: shown, choices, parse };
 }
 
 /** The members of a row that are not empty. */
@@ -26,7 +27,10 @@ export function record(columns, texts) {
 }
 
 function input(options, rows, read, cellOf) {
-  const grid = new Grid(options, rows.map((row) => row.map(written)));
+  const grid = new Grid(
+    options,
+    rows.map((row) => row.map(written)),
+  );
   const texts = () => grid.filled().map((row) => row.texts);
   return {
     grid,
@@ -42,7 +46,12 @@ function input(options, rows, read, cellOf) {
 function list(schemas, place, form, value = []) {
   const entries = column(schemas, form.items, place.name, { ...place, usualUnit: undefined });
   const read = (rows) => (rows.length || place.required ? rows.map(([text]) => entries.parse(text)) : undefined);
-  return input({ label: place.label, columns: [entries] }, value.map((each) => [each]), read, ([row]) => [row, 0]);
+  return input(
+    { label: place.label, columns: [entries] },
+    value.map((each) => [each]),
+    read,
+    ([row]) => [row, 0],
+  );
 }
 
 /** Rows may be of several kinds, as a dividend has an amount or a fraction. */
@@ -60,7 +69,9 @@ function records(schemas, place, form, value = []) {
 }
 
 const listsOf = (schemas, form) =>
-  Object.entries(form.properties).map(([name, each]) => column(schemas, schemas.entry(each), name, hintFor(form, name)));
+  Object.entries(form.properties).map(([name, each]) =>
+    column(schemas, schemas.entry(each), name, hintFor(form, name)),
+  );
 
 /** Lists of one length, side by side. */
 function curve(schemas, place, form, value = {}) {
@@ -87,7 +98,10 @@ function surface(schemas, place, form, value = {}) {
   const [down, across, { name }] = listsOf(schemas, form);
   const inside = column(schemas, schemas.entry(schemas.entry(form.properties[name])), name, {});
   const [sides, values] = [value[down.name] ?? [], value[name] ?? []];
-  const body = Array.from({ length: Math.max(sides.length, values.length) }, (_, row) => [sides[row], ...(values[row] ?? [])]);
+  const body = Array.from({ length: Math.max(sides.length, values.length) }, (_, row) => [
+    sides[row],
+    ...(values[row] ?? []),
+  ]);
   const read = ([top, ...rest]) =>
     top.length
       ? {
@@ -107,8 +121,12 @@ function surface(schemas, place, form, value = {}) {
 /** Names that the user chooses, each with its value. */
 function pairs(schemas, place, form, value = {}) {
   const { parse } = column(schemas, form.additionalProperties, "value", {});
-  const columns = [{ name: "name", label: "Name" }, { name: "value", label: "Value", unit: "a number, or [1, 2]" }];
-  const read = (rows) => (rows.length ? Object.fromEntries(rows.map(([name, text]) => [name, parse(text)])) : undefined);
+  const columns = [
+    { name: "name", label: "Name" },
+    { name: "value", label: "Value", unit: "a number, or [1, 2]" },
+  ];
+  const read = (rows) =>
+    rows.length ? Object.fromEntries(rows.map(([name, text]) => [name, parse(text)])) : undefined;
   const cellOf = ([name], rows) => [rows.findLastIndex(([each]) => each === name), 1];
   const made = input({ label: place.label, columns }, Object.entries(value), read, cellOf);
 

@@ -2,7 +2,7 @@
 
 import { Work, follow, key, submit } from "./api.js";
 import { compare } from "./compare.js";
-import { byId, enable } from "./dom.js";
+import { bringIntoView, byId, enable } from "./dom.js";
 import { RequestForm } from "./form.js";
 import { JobView } from "./result.js";
 import { Schemas, canonical, isObject } from "./schema.js";
@@ -120,9 +120,15 @@ async function price(request, work) {
   const view = new JobView();
   try {
     const job = await submit(request);
-    if (!work.abandoned) byId("result").scrollIntoView({ block: "nearest" });
+    if (!work.abandoned) bringIntoView(byId("result"));
     await work.track(`v1/jobs/${job.id}`);
-    view.show(await follow(job, (latest) => view.show(latest), () => view.say("Reconnecting…")));
+    view.show(
+      await follow(
+        job,
+        (latest) => view.show(latest),
+        () => view.say("Reconnecting…"),
+      ),
+    );
   } catch (error) {
     view.fail("There is no result.");
     throw error;
@@ -139,7 +145,7 @@ async function copyAsCurl(request) {
   ].join(" \\\n  ");
   byId("command").hidden = false;
   byId("command-text").textContent = command;
-  byId("command").scrollIntoView({ block: "nearest" });
+  bringIntoView(byId("command"));
   let note = "Copied.";
   try {
     await navigator.clipboard.writeText(command);

@@ -13,11 +13,11 @@ def browser(chromium_path):
         yield playwright.chromium.launch(executable_path=chromium_path)
 
 
-@pytest.fixture
-def blank(browser):
-    """A page whose test fails if it throws, or asks anything of another host."""
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One for all of a file's tests, since opening a tab costs more than most of them."""
     faults = []
-    with browser.new_context(viewport={"width": 1360, "height": 900}) as context:
+    with browser.new_context() as context:
         page = context.new_page()
         page.on("pageerror", lambda error: faults.append(error))
         page.on(
@@ -25,12 +25,23 @@ def blank(browser):
         )
         local = ("http://127.0.0.1:", "blob:", "data:")
         page.on("request", lambda sent: sent.url.startswith(local) or faults.append(sent.url))
-        yield page
+        yield page, faults
+
+
+@pytest.fixture
+def blank(tab):
+    """A page whose test fails if it throws, or asks anything of another host."""
+    page, faults = tab
+    faults.clear()
+    page.set_viewport_size({"width": 1360, "height": 900})
+    yield page
+    page.unroute_all()
+    page.evaluate("sessionStorage.clear()")
     assert faults == []
 
 
 @pytest.fixture
 def page(blank, server):
     blank.goto(server.url)
-    expect(blank.get_by_label("Spot")).to_have_value("36")
+    expect(blank.locator("[name='/model/spot']")).to_have_value("36")
     return blank

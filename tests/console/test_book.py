@@ -72,3 +72,11 @@ def test_markets_come_with_the_book(page):
     expect(page.locator("#reading-status")).to_have_text("It has 1 trade.")
     press(page, "Price the book")
     expect(page.locator("#total-value")).to_contain_text("10.4")
+
+
+def test_a_column_of_a_chain_with_two_sides_can_be_corrected(page):
+    choose(page, "Call IV,Call Bid,Strike,Put IV,Put Bid\n0.2,9,100,0.21,8\n")
+    expect(page.locator("#reading-status")).to_contain_text("lacks maturity, spot, and rate")
+    expect(cell(page, "right is read as")).to_be_disabled()
+    cell(page, "bid is read as").select_option("spot")
+    expect(page.locator("#reading-status")).to_contain_text("lacks maturity and rate")

@@ -56,7 +56,7 @@ def test_a_price_by_keyboard_alone_with_its_bracket_greeks_method_and_plots(page
     expect(page.locator("#method")).to_be_hidden()
     tab_to("#how summary")
     page.keyboard.press("Enter")
-    shown = figures(page, "#method-figures")
+    shown = figures(page, "#bound-figures")
     for name in ("lower", "upper"):
         assert float(shown[f"{name.title()} bound"].split()[0]) == pytest.approx(
             result[name]["value"], abs=1e-3
@@ -106,7 +106,7 @@ def test_it_says_what_an_americans_lower_and_upper_are(page, mesh, said):
     price(page)
     page.get_by_text("How it was priced").click()
     expect(page.locator("#bounds")).to_contain_text(said)
-    assert ("Upper bound" in figures(page, "#method-figures")) != mesh
+    assert ("Upper bound" in figures(page, "#bound-figures")) != mesh
 
 
 def test_the_form_holds_every_example_and_every_kind_of_value(page):

@@ -32,7 +32,7 @@ def test_dividends_and_a_curve_are_pasted_and_an_error_finds_its_cell(page):
     paste(first, "Desk|Dividend|Ex-date", "A|$0.50|03/04/2031", "B|0.55|09/04/2031")
     expect(page.get_by_text("Left out: Desk. What is 03/04/2031?")).to_be_visible()
     press(page, "2031-03-04")
-    paste(field(page, "/model/rate"), "Tenor|Zero rate (%)", "6M|3,5", "2Y|4")
+    paste(field(page, "/model/rate"), "USD curve", "Zero rate (%)|Tenor|", "3,5|6M|", "4|2Y|")
     model = form_request(page)["model"]
     assert model["rate"] == {"times": ["6M", "2Y"], "zero_rates": [0.035, 0.04]}
     assert model["dividends"] == [
@@ -63,6 +63,7 @@ def test_pasted_cells_are_read_one_way_or_left_as_they_are(page):
         '"a\tb"\t1E-3': [["a\tb", "1E-3"]],
         "20/06/31\t03/04/2031": [["2031-06-20", "2031-04-03"]],
         "20-Jun-31\tJune 2, 2031\t01.02.2031": [["2031-06-20", "2031-06-02", "2031-02-01"]],
+        "2031/6/20\t1\t\n2031.09.19\t2\t": [["2031-06-20", "1"], ["2031-09-19", "2"]],
         "20/06/31\t6/20/31\t1/2/31": [["2031-06-20", "2031-06-20", "1/2/31"]],
     }
     read = """async texts => {
@@ -98,8 +99,8 @@ def test_the_form_gives_back_every_kind_of_reference_trade(page):
         return [outline(each) for each in value[:1]] if isinstance(value, list) else "cell"
 
     requests = {}
-    for path in REFERENCE.glob("*.json"):
-        cases = json.loads(path.read_text()) if path.stem != "refused" else []
+    for name in ("desk", "european", "exercise", "hard", "notes", "rates", "scripts"):
+        cases = json.loads((REFERENCE / f"{name}.json").read_text())
         for case in cases["cases"] if isinstance(cases, dict) else cases:
             requests[str(outline(case["request"]))] = case["request"]
     assert len(requests) > 30
@@ -124,6 +125,9 @@ def test_fields_show_their_units_and_hide_when_they_do_not_apply(page):
     assert "dividend_yield" not in form_request(page)["model"]
     paste(field(page, "/model/spot"), "36", "40")
     expect(field(page, "/model/correlation")).to_be_visible()
+
+    field(page, "/product/exercise/dates").fill("3M")
+    assert form_request(page)["product"]["exercise"]["dates"] == {"every": "3M"}
 
     field(page, "/model/type").select_option("vasicek")
     expect(page.locator("#fields [value=delta]")).to_be_hidden()
