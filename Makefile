@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 .PHONY: serve test test-long lint lock image generators
 .PHONY: benchmark benchmark-growth benchmark-papers benchmark-book benchmark-service
-.PHONY: benchmark-rates
+.PHONY: benchmark-rates benchmark-scripts
 
 serve: .venv/runtime.installed
 	@exec $(BIN)/snell serve $(ARGS)
@@ -48,6 +48,9 @@ benchmark-growth: .venv/dev.installed
 
 benchmark-rates: .venv/dev.installed
 	$(BIN)/python -m benchmarks.rates
+
+benchmark-scripts: .venv/dev.installed
+	$(BIN)/python -m benchmarks.scripts
 
 benchmark-papers: .venv/dev.installed
 	$(BIN)/python -m benchmarks.papers

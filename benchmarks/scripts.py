@@ -8,7 +8,7 @@ from benchmarks.measure import ROOT, duration, price, processor, table
 
 SEEDS = range(1, 8)
 NOTES = {c["id"]: c for c in json.loads((ROOT / "tests/reference/notes.json").read_text())}
-PHOENIX = NOTES["phoenix_3"]["request"]
+PHOENIX, CALLABLE = (NOTES[name]["request"] for name in ("phoenix_3", "callable_3"))
 
 
 def script(maturity: float, *events: tuple[object, str]) -> dict[str, Any]:
@@ -47,6 +47,16 @@ TRADES = {
             3,
             (12, f"if {WORST} >= 0.7:\n    pay(2.25)"),
             ([k / 4 for k in range(2, 13)], f"if {WORST} >= 1:\n    pay(100)\n    stop()"),
+            ([3], f"worst = {WORST}\npay(100 * worst if worst <= 0.6 else 100)"),
+        ),
+    ),
+    "Issuer-callable on 3 assets": (
+        CALLABLE["model"],
+        CALLABLE["product"],
+        script(
+            3,
+            (36, f"if {WORST} >= 0.7:\n    pay(0.8125)"),
+            ({"every": "1M", "start": "5M", "end": "35M"}, "call(100)"),
             ([3], f"worst = {WORST}\npay(100 * worst if worst <= 0.6 else 100)"),
         ),
     ),

@@ -28,7 +28,7 @@ def _obstacle(trade: Trade, name: str) -> str | None:
     if name == BY_PILLAR and not 0 < pillar_count(trade.request.model) <= MOST_PILLARS:
         return f"It needs `rate` to be a curve, of {MOST_PILLARS} pillars at most"
     if name == "gamma" and trade.early and _remembers_spot(trade):
-        return "With early exercise, gamma needs today's fixing to be in `past_fixings`"
+        return "With early exercise, gamma needs today's fixing to be in `past_fixings` or `state`"
     if name == "gamma" and explored(trade.grids(0).coarsest).min() < LEAST_EXPLORED:
         return "With early exercise, gamma needs each asset to have some volatility of its own"
     return None
@@ -42,6 +42,8 @@ def _estimator_obstacle(trade: Trade, plan: Plan, estimator: str) -> str | None:
         return "This payoff jumps, so its pathwise derivative is biased"
     if estimator in SCORED and watch and watch.sampled:
         return "The touch of this barrier is drawn, and has no score; use `bump`"
+    if estimator in SCORED and trade.contract.moving_jumps:
+        return "The rates at which this payoff jumps move with the model; use `bump`"
     if estimator in SCORED and not has_density(trade.grids(0).coarsest):
         return "A step of this model has no Gaussian density; use `bump`"
     if estimator == "entropy" and (plan.importance != "entropy" or "delta" not in greeks):

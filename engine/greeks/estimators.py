@@ -17,7 +17,7 @@ def choose_estimator(name: str, scenarios: Scenarios, moves: Moves) -> str:
     differentiable = name != "gamma" and (name != "theta" or trade.dynamics.continuous)
     if chosen in ("bump", "pathwise"):
         return chosen if differentiable else "bump"
-    if _near_ties(name, scenarios):
+    if _near_ties(name, scenarios) or (trade.contract.moving_jumps and name != "theta"):
         return "bump"
     if _score_is_quieter(name, scenarios, moves) and scenarios.problem.derived(has_density):
         return "likelihood_ratio"

@@ -12,7 +12,7 @@ from engine.greeks.moves import Moves
 from engine.greeks.opening import with_graded_opening
 from engine.greeks.scenarios import SCORED, Bump, Scenarios, is_local
 from engine.grids.problem import Problem
-from engine.methods.strategy import Checkpoint
+from engine.methods.strategy import Checkpoint, Strategy
 from engine.methods.walk import walk
 from engine.pricing.records import Fit
 from engine.pricing.source import GREEKS, Source, centres_of
@@ -42,11 +42,17 @@ class Sensitivities:
         self.source = Source(trade, plan, drawn, self.problem, construction)
         self._estimators: dict[Bump | None, Estimator] = {}
 
+    def _solved_anew(self, problem: Problem) -> Strategy:
+        solved = self.fit.martingale.solve(problem, self.fit.size.level, lambda: None)
+        return solved or Strategy.empty(problem)
+
     def _scenario(self, bump: Bump | None) -> Estimator:
         if bump not in self._estimators:
             problems, fit = self.scenarios.problems(bump), self.fit
             if bump and self.scenarios.refitted(bump):
                 strategies = map(fit.martingale.refit, problems, fit.strategies)
+                if self.trade.contract.moving_jumps:  # which the old knots would miss
+                    strategies = map(self._solved_anew, problems)
                 fit = replace(fit, strategies=list(strategies))
             self._estimators[bump] = Estimator(self.grids, fit, problems)
         return self._estimators[bump]

@@ -117,6 +117,9 @@ class Contract(ABC):
     """False if cash flows carry a discount factor of their own."""
     continuous: bool = True
     """Whether the cash flows are continuous functions of the path."""
+    moving_jumps: bool = False
+    """Whether the states at which they jump depend on the model's parameters, as those do at which
+    a bond has some price. Holding a path still then does not keep it on its side of a jump."""
     direction: Array | None = None
     """Set if the value depends on nothing but this combination of the assets' rows."""
     few_states: bool = False
@@ -128,6 +131,8 @@ class Contract(ABC):
     deferred: Mapping[tuple[str, float], Flows] = MappingProxyType({})
     """Where a value stands for later payments: their times and proportions, by its kind (`cash`,
     `holder` or `issuer`) and its time."""
+    longest_horizon: float = math.inf
+    """The time of the first such value whose payments have no fixed proportions."""
 
     credit_spread: float = 0.0
     """Each value comes multiplied by exp(-spread x its time), which risk takes back out."""

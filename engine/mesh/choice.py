@@ -60,7 +60,8 @@ def obstacle(trade: Trade) -> str | None:
         return "The assets are too closely correlated for a mesh"
     if contract.statistics or (contract.anytime and contract.issuer_decides):
         return "This product needs paths"
-    if not all(name in PARAMETERS for name in trade.request.greeks):
+    offered = ("theta",) if contract.moving_jumps else PARAMETERS
+    if not all(name in offered for name in trade.request.greeks):
         return "One of these Greeks needs paths"
     return None
 

@@ -16,6 +16,9 @@ def checked_horizon(trade: Trade, risk: Risk) -> float:
     horizon = trade.clock().by_maturity(risk.horizon, trade.maturity, "/risk/horizon")
     if horizon <= 0:
         raise refuse("/risk/horizon", "The horizon must be in the future")
+    if horizon > (longest := trade.contract.longest_horizon):
+        detail = f"At time {longest:g} this script fixes payments for several different times"
+        raise refuse("/risk/horizon", f"{detail}, and risk cannot follow their rates beyond it")
     if risk.drift is not None and not trade.dynamics.logarithmic:
         raise refuse("/risk/drift", "A drift is for spots, and this model has a short rate")
     if risk.drift is not None and trade.dynamics.certain:

@@ -32,6 +32,7 @@ def inside(forms: list[Schema], step: str | int, kind: str | None = None) -> lis
     if isinstance(step, int):
         return [each for form in forms if "items" in form for each in members(form["items"])]
     inner = [form["properties"][step] for form in forms if step in form.get("properties", ())]
+    inner += [f["additionalProperties"] for f in forms if f.get("additionalProperties")]
     return [each for form in inner for each in members(form, kind)]
 
 

@@ -66,9 +66,11 @@ def _member(holder: object, name: str, steps: list[str | int]) -> tuple[str | in
     fields = type(holder).model_fields if isinstance(holder, BaseModel) else {}
     if name in fields:
         return name, getattr(holder, name)
+    if isinstance(holder, dict) and name in holder:
+        return name, holder[name]
     if isinstance(holder, tuple) and name in map(str, range(len(holder))):
         return int(name), holder[int(name)]
-    meant = nearest(name, fields)
+    meant = nearest(name, holder if isinstance(holder, dict) else fields)
     hint = f". Did you mean {pointer_to(*steps, meant)}?" if meant else ""
     raise _refusal(f"The request has no {pointer_to(*steps, name)}{hint}")
 

@@ -79,6 +79,11 @@ def bond(**terms):
     return {"type": "bond", "face": 100, "maturity": 5, "coupons": coupons, **terms}
 
 
+def script(*events, maturity=1, **terms):
+    listed = [{"dates": dates, "do": text} for dates, text in events]
+    return {"type": "script", "maturity": maturity, "events": listed, **terms}
+
+
 def price(model, product, seed=1, accuracy=None, **more):
     # Work is steered by a model of costs, so a long allowance just keeps the clock out of it.
     accuracy = {"max_seconds": 120, **(accuracy or {})}

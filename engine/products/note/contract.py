@@ -14,7 +14,8 @@ from engine.interfaces.dynamics import Move
 from engine.interfaces.equity import EquityDynamics
 from engine.interfaces.features import Features
 from engine.interfaces.triggers import ALWAYS, NEVER, Cliff, Trigger, Triggered, Triggers
-from engine.products.note.features import Outlook, closing_times
+from engine.products.closing import closing_times
+from engine.products.note.features import Outlook
 from engine.products.note.sheet import Observation, TermSheet
 from engine.schema.result import ExerciseProfile, NoteProfile
 

@@ -12,6 +12,7 @@ from engine.interfaces.contract import CLOSED, Contract, Date, Event, Snapshot
 from engine.interfaces.dynamics import Move
 from engine.interfaces.features import Features
 from engine.products.script.dates import ScriptDate, for_each_path
+from engine.products.script.delays import delays_of
 from engine.products.script.features import Outlook
 from engine.products.script.landmarks import line_of
 from engine.products.script.language.outcome import Outcome
@@ -51,6 +52,8 @@ class ScriptContract(Contract):
         self.expires = any(each.last and each.settlement.constant != 0 for each in dates)
         self.floor = 0.0 if all(map(_costs_nothing, dates)) else -math.inf
         self.continuous = is_continuous(timetable)
+        self.moving_jumps = not (self.continuous or timetable.dynamics.logarithmic)
+        self.deferred, self.longest_horizon = delays_of(timetable)
         later = [outcome for outcome, times in timetable.dates.items() if times[-1] > 0]
         moves = any(reads_market(timetable.results(each)) for each in later)
         may_fail = any(hazard.condition.random for each in later for hazard, _ in each.hazards)
@@ -88,7 +91,7 @@ class ScriptContract(Contract):
     def _offer(self, now: Snapshot, side: int, closed: float) -> Array | None:
         date = self._date(now.date)
         offer = date.offers[side] if date else None
-        if offer is None:
+        if offer is None or (offer.is_open and not offer.is_open(self.read(now))[0]):
             return None
         if offer.routine is None:
             return np.asarray(now.memory[side - 2])

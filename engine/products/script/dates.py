@@ -40,6 +40,8 @@ class Offer(NamedTuple):
     """Gives it from the state that the date leaves, where that is enough."""
     amount: Node
     """It, from the state that the date finds."""
+    is_open: Routine | None
+    """Where the date alone decides that, as in `if t >= 2`."""
 
 
 def _offer(program: Program, outcome: Outcome, right: Right) -> Offer | None:
@@ -47,6 +49,7 @@ def _offer(program: Program, outcome: Outcome, right: Right) -> Offer | None:
     if outcome.last or graph.false in (right.open, outcome.going):
         return None
     amount = graph.where(right.open, right.amount, graph.number(np.nan))
+    is_open = Routine([right.open]) if right.open.scheduled and right.open.timed else None
     new = {outcome.state[row]: program.leaves[row] for row in program.remembered}
     swaps = {node: leaf for node, leaf in new.items() if node.stateful}
     # Whatever is left of the old state once the new has been taken out is lost by then.
@@ -54,10 +57,10 @@ def _offer(program: Program, outcome: Outcome, right: Right) -> Offer | None:
     while waiting:
         if (node := waiting.pop()) not in seen:
             if node.op is Op.STATE:
-                return Offer(None, amount)
+                return Offer(None, amount, is_open)
             seen.add(node)
             waiting += node.operands
-    return Offer(Routine(graph.rewritten([amount], swaps)), amount)
+    return Offer(Routine(graph.rewritten([amount], swaps)), amount, is_open)
 
 
 def _faults(

@@ -29,8 +29,10 @@ class Memories:
 
     def __init__(self, timetable: Timetable) -> None:
         program = timetable.program
-        self._flag: tuple[int, float] | None = None  # its place in the memory, and its first value
-        self._rest: list[tuple[int, int | None]] = []  # each place, and the asset that it follows
+        self.flag: tuple[int, float] | None = None
+        """Its place in the memory, and its first value."""
+        self.rest: list[tuple[int, int | None]] = []
+        """Each other place that differs by path, and any asset that it follows."""
         for row, place in program.remembered.items():
             leaf, first = program.leaves[row], program.first[row]
             if not leaf.random:
@@ -38,17 +40,17 @@ class Memories:
             choices = _choices([each.state[row] for each in timetable.dates]) - {leaf}
             constants = {first, *(each.constant for each in choices)}
             assets = [each.label for each in choices if each.op is Op.SPOT]
-            if self._flag is None and None not in constants and len(constants) == 2:
-                self._flag = place, first
+            if self.flag is None and None not in constants and len(constants) == 2:
+                self.flag = place, first
             elif len(choices) == 1 and assets and isinstance(assets[0], int):
-                self._rest.append((place, assets[0]))
+                self.rest.append((place, assets[0]))
             else:
-                self._rest.append((place, None))
+                self.rest.append((place, None))
 
     def add_to(self, features: Features, now: Snapshot) -> None:
         """After the market's own coordinates."""
         coordinates, costs = list(features.coordinates), list(features.costs)
-        for place, asset in self._rest[:_MOST_COORDINATES]:
+        for place, asset in self.rest[:_MOST_COORDINATES]:
             value = now.memory[place]
             if asset is not None:
                 ratio = np.clip(value / now.spots[asset], 1 / _FURTHEST_LEVEL, _FURTHEST_LEVEL)
@@ -56,5 +58,5 @@ class Memories:
             coordinates.append(value)
             costs.append(_AMOUNT_COST if asset is None else _LEVEL_COST)
         features.coordinates, features.costs = coordinates, costs
-        if self._flag:
-            features.regime = np.asarray(now.memory[self._flag[0]] != self._flag[1], dtype=float)
+        if self.flag:
+            features.regime = np.asarray(now.memory[self.flag[0]] != self.flag[1], dtype=float)

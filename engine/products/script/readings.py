@@ -41,6 +41,10 @@ class Readings:
                 return self._time
             case Op.DATE, _:
                 return self._timetable.written[node, self._time]
+            case Op.BASIS, _:
+                dynamics, end = self._timetable.dynamics, self._decided + float(operand)
+                assert isinstance(dynamics, RateDynamics)
+                return dynamics.basis(self._decided, end) if math.isfinite(end) else math.nan
             case Op.BOND, _:
                 return self._discount(self._decided + float(operand))
         return self._discount(max(float(operand), self._time) or self._decided)

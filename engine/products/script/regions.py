@@ -29,6 +29,7 @@ class Region(NamedTuple):
     level: float
     cash: Node  # with the settlement, at maturity
     going: Node
+    memory: Sequence[Node]
 
 
 class Regions:
@@ -71,6 +72,7 @@ class Regions:
     def _cut(self, outcome: Outcome, time: float) -> Sequence[Region] | None:
         last = outcome.settlement if outcome.last else self._graph.zero
         results = [self._graph.apply(Op.ADD, outcome.cash, last), outcome.going]
+        results += [outcome.state[row] for row in self._timetable.program.remembered]
         routine = Routine(results)
         switches = self._switches(routine.nodes)
         compared = [node.operands for node in switches if node.random]
@@ -82,15 +84,16 @@ class Regions:
         levels = self._levels(routine, time, pairs)
         ends = [levels[0] - 1, *levels, levels[-1] + 1] if levels else [0.0, 0.0]
         inside = [self._values(routine, time, (a + b) / 2) for a, b in pairwise(ends)]
+        cuts = (self._graph.decided(results, switches, values) for values in inside)
         return [
-            Region(level, *self._graph.decided(results, switches, values))
-            for level, values in zip([ALWAYS, *levels], inside, strict=True)
+            Region(level, cash, going, memory)
+            for level, (cash, going, *memory) in zip([ALWAYS, *levels], cuts, strict=True)
         ]
 
     def on(self, time: float) -> Sequence[Region] | None:
         """From the lowest; or None if there are too many, or finding them has taken too long."""
         outcome = self._timetable.on[time]
-        timed = any(node.timed for node in (outcome.cash, outcome.going, outcome.settlement))
+        timed = any(node.timed for node in (*self._timetable.results(outcome), outcome.settlement))
         key = outcome, time if timed else None
         if key not in self._found:
             if self._work > _MOST_WORK and not outcome.last:

@@ -18,7 +18,7 @@ from engine.products.script.language.parser import parse
 from engine.products.script.language.program import Agenda, compile_script, reads
 from engine.products.script.language.statements import Delay, WrittenTime
 from engine.products.script.language.tokens import is_name
-from engine.schema.clock import Clock, Instant, When
+from engine.schema.clock import Clock, Instant, When, snap
 from engine.schema.errors import RequestError, pointer_to, refuse
 from engine.schema.fields import MAX_YEARS, Lag, Time
 from engine.schema.products import script as limits
@@ -65,6 +65,8 @@ class Timetable:
         self._check_work()
         self.written: dict[tuple[Node, float], float] = {}
         """The years to each time in quotes, by the date on which it is read."""
+        self.paid: dict[tuple[Node, float], float] = {}
+        """Likewise the value of each `at`."""
         for outcome, dates in self.dates.items():
             for delay in outcome.delays:
                 self._resolve(delay, dates, clock)
@@ -129,6 +131,8 @@ class Timetable:
         if not np.all(paid <= MAX_YEARS):
             problem = f"This time is not within {MAX_YEARS:g} years"
             raise mistake(delay.place, problem, "Write years from now, or a date in quotes")
+        for time, years in zip(dates, np.broadcast_to(paid, len(dates)), strict=True):
+            self.paid[delay.time, time] = snap(float(years))
         on_every_date = not (delay.reach.timed or delay.reach.stateful or delay.reach.constant == 0)
         if on_every_date and np.any(paid < np.array(dates) - ROUNDING):
             advice = '`at` counts from now; for a lag write `t + 0.25` or `t + "2B"`'

@@ -12,7 +12,9 @@ import numpy as np
 from engine.arrays import Amount, Array
 from engine.interfaces.contract import Date, Event, Snapshot
 from engine.interfaces.dynamics import Span
-from engine.interfaces.triggers import ALWAYS, Trigger, Triggered, Triggers
+from engine.interfaces.triggers import ALWAYS, Cliff, Trigger, Triggered, Triggers
+from engine.products.closing import closing_times
+from engine.products.script.cliffs import cliffs_of
 from engine.products.script.contract import ScriptContract
 from engine.products.script.dates import for_each_path
 from engine.products.script.language.evaluation import Routine
@@ -40,6 +42,14 @@ class TriggeredScript(ScriptContract, Triggered):
         self._routines: dict[Node, Routine] = {}
         self._fixed: dict[float, Triggers] = {}
         """Those that are the same whatever the memory."""
+        self._cliffs = None
+        if self.issuer_decides and self.direction is None and self.maturity in self._triggering:
+            self._cliffs = cliffs_of(timetable, regions)
+        if self._cliffs:
+            self.times = sorted({*self.times, *closing_times(self.times)})
+
+    def cliff(self, memory: Array, time: float) -> Cliff | None:
+        return self._cliffs.ahead(memory, time) if self._cliffs else None
 
     def _may_rest_on_a_level(self) -> bool:
         """An asset with no volatility can, and a trigger does not tell `>` from `>=`."""
@@ -51,12 +61,13 @@ class TriggeredScript(ScriptContract, Triggered):
     @cached_property
     def _triggering(self) -> dict[float, Sequence[Region]]:
         """The dates that jump. There are none unless every jump can be a trigger."""
-        if self.holder_decides or self.issuer_decides or self.expires:
+        if self.holder_decides or (self.expires and not self.issuer_decides):
             return {}
         dates = self.timetable.dates
         if any(outcome.hazards for outcome in dates) or self._may_rest_on_a_level():
             return {}
         jumping = {each for each in dates if not is_smooth([each.cash, each.going])}
+        jumping |= {each for each in dates if each.last and self.issuer_decides}
         found = {}
         for time, outcome in self.timetable.on.items():
             if time == 0 or outcome not in jumping:

@@ -236,10 +236,12 @@ class Expressions:
             advice = "Build it from numbers and `t` alone"
             raise mistake(call.arguments[0].place, "A term may not depend on the path", advice)
         hazard = Hazard(place, "a negative term", graph.above(graph.zero, term), reach)
-        bond = graph.apply(Op.BOND, self.guarded(hazard, term), random=True)
+        years = self.guarded(hazard, term)
+        bond = graph.apply(Op.BOND, years, random=True)
         if call.name == "bond":
             return bond
-        interest = graph.apply(Op.SUBTRACT, graph.apply(Op.DIVIDE, graph.one, bond), graph.one)
+        growth = graph.apply(Op.DIVIDE, graph.apply(Op.BASIS, years), bond)
+        interest = graph.apply(Op.SUBTRACT, growth, graph.one)
         return self._divide(place, interest, term, reach)
 
 

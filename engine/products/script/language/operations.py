@@ -25,6 +25,7 @@ class Op(Enum):
     TIME = auto()
     DATE = auto()
     DISCOUNT = auto()
+    BASIS = auto()
     BOND = auto()
     CONSTANT = auto()
     ADD = auto()
@@ -111,6 +112,7 @@ _RANGES: dict[Op, Callable[..., Range]] = {
     Op.MAX: lambda *each: Range(max(r.low for r in each), max(r.high for r in each)),
     Op.WHERE: lambda _, a, b: Range(min(a.low, b.low), max(a.high, b.high)),
     Op.DISCOUNT: lambda _: POSITIVE,
+    Op.BASIS: lambda _: POSITIVE,
     Op.BOND: lambda _: POSITIVE,
 }
 

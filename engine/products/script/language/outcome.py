@@ -93,7 +93,7 @@ def outcome_of(graph: Graph, date: Statements, last: bool) -> Outcome:
     """`last` says that the date is maturity."""
     cash = graph.zero
     holder = issuer = Right(graph.false, graph.zero)
-    for act, _, amount, reach in reversed(date.actions):
+    for act, _, amount, reach, _ in reversed(date.actions):
         if act is Act.PAY:
             cash = graph.apply(Op.ADD, graph.where(reach, amount, graph.zero), cash)
         elif act is not Act.ASSIGN and reach is not graph.false:

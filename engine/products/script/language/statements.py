@@ -34,6 +34,7 @@ class Action(NamedTuple):
     place: Place
     amount: Node
     reach: Node
+    at: Node | None = None
 
 
 class WrittenTime(NamedTuple):
@@ -138,14 +139,16 @@ class Statements:
     def _act(self, call: tree.Call, reach: Node) -> None:
         graph, act = self._graph, Act(call.name)
         amount = self._expressions.number(call.arguments[0], reach)
+        time = None
         if call.at:
-            amount = graph.apply(Op.MULTIPLY, amount, self._discount(call.at, reach))
-        self.actions.append(Action(act, call.place, amount, reach))
+            time = self._time(call.at, reach)
+            amount = graph.apply(Op.MULTIPLY, amount, self._discount(call.at, time, reach))
+        self.actions.append(Action(act, call.place, amount, reach, time))
         if act is not Act.PAY:
             self.before_last_right = len(self.actions), len(self.hazards)
 
-    def _discount(self, at: tree.Expression, reach: Node) -> Node:
-        graph, time = self._graph, self._time(at, reach)
+    def _discount(self, at: tree.Expression, time: Node, reach: Node) -> Node:
+        graph = self._graph
         if not time.scheduled:
             advice = 'Write a date in quotes, `t + "2B"`, or arithmetic on numbers and `t`'
             raise mistake(at.place, "The time of a payment may not depend on the path", advice)
