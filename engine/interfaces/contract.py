@@ -117,6 +117,8 @@ class Contract(ABC):
     """False if cash flows carry a discount factor of their own."""
     continuous: bool = True
     """Whether the cash flows are continuous functions of the path."""
+    unlisted_bends: bool = False
+    """Whether those before maturity may bend at levels that are not among `landmarks`."""
     moving_jumps: bool = False
     """Whether the states at which they jump depend on the model's parameters, as those do at which
     a bond has some price. Holding a path still then does not keep it on its side of a jump."""

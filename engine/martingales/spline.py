@@ -24,6 +24,7 @@ from engine.methods.strategy import Checkpoint, Increment, Strategy
 
 _REACH = 7.0  # deviations beyond which a knot adds less than 1e-12 of the step's risk
 _FULL_REACH = 38.0  # where the normal density underflows
+_SAME_KNOT = 1e-7  # a line across a jump in a narrower cell is so steep that its mean has no digits
 _WIDTH = 5.5  # deviations of the coordinate that the knots cover
 _NO_MEMORY = np.empty(0)
 
@@ -205,7 +206,9 @@ class Knots:
             x, curved, advantage, chance, self.landmarks, centre, self.count, straight
         )
         if later and self.problem.spans[k].jump:
-            knots = np.union1d(knots, self._before_jump(k, later.knots))
+            moved = self._before_jump(k, later.knots)
+            apart = abs(knots[:, None] - moved).min(axis=1) > _SAME_KNOT
+            knots = np.union1d(knots[apart], moved)
         return knots, boundary if math.isfinite(boundary) else None
 
 

@@ -55,6 +55,8 @@ def obstacle(trade: Trade) -> str | None:
         return "A mesh holds two factors at most, and one sum of fixings or one knock-in"
     if _jumps_off_the_nodes(trade):
         return "This payoff jumps at levels that a mesh cannot follow"
+    if contract.unlisted_bends:
+        return "This payoff bends before maturity at levels that a mesh cannot follow"
     shares = dynamics.factor_variances
     if dynamics.assets == 2 and (len(shares) < 2 or shares[1] < 1 - tuning.MOST_CORRELATION):
         return "The assets are too closely correlated for a mesh"

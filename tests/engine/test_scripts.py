@@ -244,12 +244,22 @@ def test_a_mesh_agrees_with_paths(text):
         (BLACK_SCHOLES, script((4, "high = max(high, spot); pay(high)"), state={"high": 0})),
         (BLACK_SCHOLES, script((4, "pay(spot * log(spot) > 4 * spot + 60)"))),
         (BLACK_SCHOLES, script((4, "pay(log(spot - 1))"))),
+        (PAIR, script((4, "pay(abs(spots[0] - 2 * spots[1]))"))),
         (PAIR, script((4, "if min(spots / [100, 40]) > 1: pay(5); stop()"))),
     ],
 )
-def test_a_mesh_declines_state_and_jumps_that_it_cannot_place(model, product):
+def test_a_mesh_declines_state_and_levels_that_it_cannot_place(model, product):
     with pytest.raises(RequestError, match="/method/mesh"):
         price(model, product, method={"mesh": True})
+
+
+@pytest.mark.parametrize("mesh", [True, False])
+def test_a_dividend_may_take_one_level_exactly_onto_another(mesh):
+    model = BLACK_SCHOLES | {"dividends": [{"time": 0.5, "amount": 3}]}
+    product = script(([0.5], "if spot > 101: exercise(5)\nif spot > 104: pay(7)"))
+    digitals = [option("digital", "call", strike, 0.5) for strike in (104, 107)]
+    low, high = (price(BLACK_SCHOLES, each).price for each in digitals)
+    assert_holds(price(model, product, method={"mesh": mesh}), 5 * low + 2 * high, 1e-5)
 
 
 def test_levels_are_found_from_the_text():

@@ -19,7 +19,7 @@ from engine.products.script.language.outcome import Outcome
 from engine.products.script.readings import Readings
 from engine.products.script.regions import Regions
 from engine.products.script.size import typical_payoff
-from engine.products.script.switches import is_continuous, reads_market
+from engine.products.script.switches import is_continuous, reads_market, switches
 from engine.products.script.timetable import Timetable
 
 _HOLDER, _ISSUER = range(2)
@@ -58,8 +58,12 @@ class ScriptContract(Contract):
         moves = any(reads_market(timetable.results(each)) for each in later)
         may_fail = any(hazard.condition.random for each in later for hazard, _ in each.hazards)
         self.known = timetable.dynamics.logarithmic and not (moves or may_fail)
-        if not self.memory and (line := line_of(timetable)):
-            self.direction, self.landmarks = line
+        line = None if self.memory else line_of(timetable)
+        if line:
+            self.direction, self.landmarks = line.direction, line.landmarks
+        if not (line and line.complete):
+            flows = [each.cash for each in later if not each.last]
+            self.unlisted_bends = bool(switches(program.graph, flows))
 
     @cached_property
     def size(self) -> float:  # type: ignore[override]

@@ -36,6 +36,8 @@ class Line(NamedTuple):
 
     direction: Array
     landmarks: Sequence[float]
+    complete: bool = True
+    """False if the search for bends was cut short."""
 
 
 class _Form(IntEnum):
@@ -165,4 +167,4 @@ def _without_jumps(timetable: Timetable, row: int, search: _Search) -> Line | No
     """When the search is cut short. Bends that have no knot cost only variance."""
     if not is_continuous(timetable):
         return None
-    return Line(np.eye(timetable.dynamics.assets)[row], search.landmarks[:_FEW_LANDMARKS])
+    return Line(np.eye(timetable.dynamics.assets)[row], search.landmarks[:_FEW_LANDMARKS], False)
