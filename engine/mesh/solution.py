@@ -1,6 +1,7 @@
 """The value of a trade on one mesh, by backward induction over the contract's dates."""
 
 from collections.abc import Collection
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -102,19 +103,29 @@ class Solution:
             now.memory = contract.arrive(now, touches).memory
         return found
 
+    @cached_property
+    def _upper_shares(self) -> Array:
+        """Of the two cells beside each node of the first axis, how much lies above it."""
+        cells = np.pad(np.diff(self.mesh.quotes[0]), 1, mode="edge")
+        return np.asarray(cells[1:] / (cells[1:] + cells[:-1]))
+
     def _on_nodes(self, k: int, layers: Array) -> Array:
         """The value on arriving at date k, averaged around each node where it is not smooth."""
         contract, nodes = self.contract, self.mesh.nodes
         shape = (layers.shape[1], -1, len(nodes[0]))
 
-        def sample(axes: list[Array]) -> Array:
-            now = Snapshot(self.problem.dates[k], *points(axes, layers))
+        def at(state: Array, memory: Array) -> Array:
+            now = Snapshot(self.problem.dates[k], state, memory)
             return self._arriving(k, now, shape).reshape(shape)
 
+        def sample(axes: list[Array]) -> Array:
+            return at(*points(axes, layers))
+
         if contract.watch or not contract.continuous:  # the jumps are on nodes
-            below, above = (sample([nodes[0] + side, *nodes[1:]]) for side in (-_ASIDE, _ASIDE))
-            cells = np.pad(np.diff(self.mesh.quotes[0]), 1, mode="edge")
-            return np.asarray(below + cells[1:] / (cells[1:] + cells[:-1]) * (above - below))
+            state, memory = points(nodes, layers)
+            aside = _ASIDE * np.eye(len(state), 1)
+            below, above = at(state - aside, memory), at(state + aside, memory)
+            return np.asarray(below + self._upper_shares * (above - below))
         if self.problem.dates[k].time < contract.maturity:
             return sample(nodes)
         # The payoff may bend anywhere. The samples are even in the spot, so a line stays as it is.

@@ -22,7 +22,7 @@ def points(axes: list[Array], layers: Array) -> tuple[Array, Array]:
 
     `layers` is (rows of memory, layers), so a contract with no memory has one layer and no rows.
     """
-    plane = np.array(np.meshgrid(*axes)).reshape(len(axes), -1)
+    plane = np.array(np.meshgrid(*axes) if len(axes) > 1 else axes).reshape(len(axes), -1)
     return np.tile(plane, layers.shape[1]), np.repeat(layers, plane.shape[1], axis=1)
 
 
