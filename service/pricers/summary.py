@@ -149,7 +149,9 @@ def _estimate(estimate: dict[str, Any], *, with_error: bool = False) -> str:
     pairs = zip(values, errors, strict=True) if isinstance(values, list) else [(values, errors)]
     shown = [[f"{x:.{_decimals(*pair)}f}" for x in pair] for pair in pairs]
     text = " ".join(value for value, _ in shown)
-    return f"{text}  (standard error {' '.join(e for _, e in shown)})" if with_error else text
+    if with_error and errors:  # A bound from the mesh has no sampling error.
+        text += f"  (standard error {' '.join(error for _, error in shown)})"
+    return text
 
 
 def _method(method: dict[str, Any]) -> str:
