@@ -12,7 +12,6 @@ import pytest
 from engine.schema.models import AnyModel
 from engine.schema.products import AnyProduct
 from service.books.exports import XLSX
-from service.examples import EXAMPLES
 from tests.clients.samples import Samples
 from tests.conftest import installed
 from tests.deployment import ROOT, environment
@@ -22,6 +21,7 @@ HERE = Path(__file__).parent
 PYTHON, MODULES = ROOT / ".venv/generator/bin", HERE / "typescript/node_modules"
 AMERICAN_PUT = pytest.approx([4.48667, -0.6968], rel=0.02)
 """Price and delta, from QuantLib's QdFpAmericanEngine."""
+EXAMPLES = [("Request", json.loads(path.read_text())) for path in ROOT.glob("examples/**/*.json")]
 REQUEST = tiny(seed=4, greeks=["delta"])
 BOOK = {
     "markets": {"XYZ": REQUEST["model"]},
@@ -100,8 +100,7 @@ def test_the_python_client_keeps_every_field_and_prices(run, samples, tmp_path):
     example = run(PYTHON / "python", ROOT / "examples/generated_client.py")
     assert list(map(float, example.stdout.split())) == AMERICAN_PUT
 
-    examples = [("Request", each["value"]) for each in EXAMPLES.values()]
-    given = {"samples": samples + examples, "request": REQUEST, "book": BOOK, "csv": CSV}
+    given = {"samples": samples + EXAMPLES, "request": REQUEST, "book": BOOK, "csv": CSV}
     program = run(PYTHON / "python", HERE / "python_program.py", stdin=json.dumps(given))
     found = json.loads(program.stdout)
     pairs = zip(given["samples"], found["samples"], strict=True)
@@ -122,9 +121,8 @@ def test_the_typescript_client_takes_every_field_and_prices(run, samples, server
     def typed(name, value):
         return f'({json.dumps(value)}) satisfies components["schemas"]["{name}"];'
 
-    examples = [("Request", each["value"]) for each in EXAMPLES.values()]
     lines = ['import type { components } from "./snell.js";']
-    lines += [typed(*sample) for sample in samples + examples]
+    lines += [typed(*sample) for sample in samples + EXAMPLES]
     lines += [f"// @ts-expect-error\n{typed(*sample)}" for sample in WRONG]
     lines += [f"export const url = {json.dumps(server.url)};"]
     rows = ", ".join(map(json.dumps, BOOK["requests"]))
