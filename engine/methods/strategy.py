@@ -9,6 +9,7 @@ import numpy as np
 from engine.arrays import Array, Mask
 from engine.codec import record
 from engine.grids.problem import Problem, Step
+from engine.interfaces.contract import CLOSED
 
 Checkpoint = Callable[[], None]
 """Called between pieces of work; it raises to abandon them."""
@@ -67,7 +68,7 @@ def decide(step: Step, continuation: Array) -> tuple[Mask | None, Mask | None]:
     holder, issuer = step.holder, step.issuer
     calls = None
     if issuer is not None:
-        calls = issuer < continuation
+        calls = issuer < np.minimum(continuation, CLOSED)  # a threshold rule may give infinity
         continuation = np.minimum(issuer, continuation)
     if holder is None:
         return None, calls

@@ -25,6 +25,7 @@ from tests.engine.cases import (
     plain,
     price,
     price_case,
+    script,
     trade_of,
 )
 
@@ -39,6 +40,7 @@ TRADES = {
     "knock_out": (BLACK_SCHOLES, option("barrier", knock="out", monitoring="continuous", **_FENCE)),
     "knock_in": (BLACK_SCHOLES, option("barrier", knock="in", monitoring="continuous", **_FENCE)),
     **{name: (_TWO, option("basket", aggregate=name, **_EARLY)) for name in ("min", "average")},
+    "script": (_TWO, script((3, "if spots[1] < 95: exercise(110 - spots[0])\npay(spots[0] > 99)"))),
     **{name: (model, bond(calls=_CALLS)) for name, model in RATE_MODELS.items()},
 }
 CONTROLS = ["martingale", "mars", "lda_mars", "parity", "european", "geometric"]

@@ -200,6 +200,16 @@ def test_vega_follows_a_jump_that_moves_with_the_volatility():
     assert_greek(result.greeks["vega"], (digital(0.01201) - digital(0.01199)) / 2e-5, within=0.03)
 
 
+@pytest.mark.parametrize(
+    "method", [{"policy": "threshold"}, {"basis": {"family": "hinge"}}, {"dual": "nested"}], ids=str
+)
+def test_no_policy_uses_a_right_on_a_path_that_does_not_have_it(method):
+    text = "if spot < 95: exercise(100 - spot)\nif spot > 105: call(2)\npay(11 - spot / 10)"
+    known = price(BLACK_SCHOLES, script((4, text)), method={"mesh": True})
+    found = price(BLACK_SCHOLES, script((4, text)), method=method, accuracy={"paths": 4_096})
+    assert_holds(found, known.price, 0.01, within=0.03)
+
+
 def test_a_right_that_the_time_closes_has_no_date_in_the_profile():
     result = price(BLACK_SCHOLES, script((12, "if t >= 10 / 12: exercise(100 - spot)")))
     assert result.exercise.times == pytest.approx([10 / 12, 11 / 12, 1])

@@ -30,6 +30,14 @@ def test_reference_refusals_name_their_field(refusal, case):
     assert any(error["pointer"].startswith(case["pointer"]) for error in errors), errors
 
 
+def test_a_mistake_in_a_script_has_its_place(refusal):
+    events = [{"dates": 2, "do": "pay(1)"}, {"dates": 2, "do": ["x = 1", "pay(x + spto)"]}]
+    product = {"type": "script", "maturity": 1, "events": events}
+    (error,) = refusal(422, json=tiny() | {"product": product})["errors"]
+    assert error["pointer"] == "/product/events/1/do"
+    assert error["script"] == {"event": 1, "line": 2, "column": 9}
+
+
 @pytest.mark.parametrize(
     "spot",
     ["NaN", "Infinity", "-Infinity", "1e999", "9" * 5000, '"NaN"', '"100"', "true", "null", "{}"],
