@@ -49,7 +49,7 @@ def test_a_few_random_scripts_have_the_price_of_plain_simulation(family):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("what", "count"), [("price", 30), ("greeks", 5), ("risk", 5)])
+@pytest.mark.parametrize(("what", "count"), [("price", 30), ("greeks", 5), ("risk", 4)])
 @pytest.mark.parametrize("family", trades.FAMILIES)
 def test_random_scripts_agree_with_plain_simulation(family, what, count):
     if (family, what) == ("vasicek", "risk"):

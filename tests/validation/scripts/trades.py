@@ -123,7 +123,8 @@ def trade(family, index, what):
     model, is_note = _model(family, draw), family == "worst_of"
     rights = draw.choice([0, 0, 0, 1] if is_note else [0, 1, 1, 2])
     count = draw.choice([2, 3] if rights or what == "risk" else [1, 4, 8])
-    spacing = draw.choice([0.25, 0.5, 1.0])
+    # Over longer lives the tails are so heavy that plain simulation understates its own error.
+    spacing = min(draw.choice([0.25, 0.5, 1.0]), 4 / count)
     dates = [spacing * k for k in range(1, count + 1)]
     states = draw.sample(list(_STATES), 0 if is_note else draw.choice([0, 0, 1, 2]))
     writer = _Writer(family, model, draw, states)
