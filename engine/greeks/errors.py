@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from engine.greeks import tuning
+from engine.greeks.estimators import has_near_ties
 from engine.greeks.formulas import Formula
 from engine.greeks.sensitivities import Sensitivities
 from engine.pricing.interval import step_allowance
@@ -96,6 +97,16 @@ def error_at_the_boundary(greeks: Sensitivities, formula: Formula, priced: Tally
     return delta if formula.name == "delta" else delta * whole / formula.move
 
 
+def _ties(greeks: Sensitivities, tally: Tally, formula: Formula) -> float:
+    """What a boundary may hide where no path fell. It moves rho from one pillar to the next."""
+    if not (
+        tally.mean(f"{formula.column}/value") and has_near_ties(formula.name, greeks.scenarios)
+    ):
+        return 0.0
+    alike = greeks.formulas.named([formula.name])
+    return tuning.TIES * max(abs(tally.mean(f"{each.column}/value")) for each in alike)
+
+
 def whole_error(greeks: Sensitivities, tally: Tally, formula: Formula, priced: Tally) -> float:
     """The standard error that is reported. `priced` is the tally of the price."""
     value = abs(tally.mean(f"{formula.column}/value"))
@@ -108,7 +119,7 @@ def whole_error(greeks: Sensitivities, tally: Tally, formula: Formula, priced: T
     truncation = max(formula.truncation * value, curved, bend)
     grid = max(grid_error(greeks, tally, formula, 1.0), value * _as_the_price(greeks, priced))
     blur = _blur(greeks, tally, formula, priced)
-    return math.hypot(noise(tally, formula), truncation, grid, blur)
+    return math.hypot(noise(tally, formula), truncation, _ties(greeks, tally, formula), grid, blur)
 
 
 def target(name: str, value: float, move: float, tolerance: float) -> float:

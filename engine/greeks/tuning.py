@@ -99,3 +99,7 @@ LARGER_FIT_SHORTFALL = 2.5
 FEWEST_PATHS = 256
 FEWEST_FIXED_PATHS = 64
 """With `accuracy.paths`, and for a trade with no volatility."""
+
+TIES = 5e-4
+"""Of a Greek of a short-rate trade with early exercise, or of its largest pillar: the most that a
+fitted boundary was seen to leave in it beyond its noise, as a standard error."""

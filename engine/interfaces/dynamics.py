@@ -9,6 +9,7 @@ import numpy as np
 
 from engine.arrays import Amount, Array
 from engine.interfaces.calibration import Calibration
+from engine.schema.clock import Clock
 
 UNIT_CORRELATION = np.ones((1, 1))
 
@@ -123,6 +124,9 @@ class Dynamics(ABC):
     @abstractmethod
     def step(self, state: Array, span: Span, draws: Array) -> Move:
         """Move `state` over `span`, given draws of shape (factors, paths)."""
+
+    def check_life(self, life: float, clock: Clock) -> None:  # noqa: B027
+        """Refuse or warn of a contract that lasts longer than paths can follow the model."""
 
     def steps_a_year(self) -> float:
         """The coarsest grid from which an inexact scheme's bias can be extrapolated."""

@@ -9,6 +9,9 @@ from engine.arrays import Array
 from engine.interfaces.dynamics import UNIT_CORRELATION, Move
 
 FACTOR_VARIANCES = (1.0, 0.05)
+_WIDEST_DISCOUNT = 3.5
+"""The deviation of the log of the discount factor. A bond's value lies that many deviations out,
+and beyond this one, intervals were seen to miss."""
 
 
 def sensitivity(kappa: float, length: float) -> float:
@@ -36,6 +39,17 @@ class Moments(NamedTuple):
             decay * (self.shared + b * self.rate) + (sigma * b) ** 2 / 2,
             self.integral + b * (2 * self.shared + b * self.rate) + sigma**2 * shape,
         )
+
+
+def out_of_reach(moments: Moments) -> str | None:
+    """Why paths may miss the value, given the moments of a contract's whole life."""
+    if moments.integral <= _WIDEST_DISCOUNT**2:
+        return None
+    return (
+        f"By maturity the discount factor's log has a deviation of {moments.integral**0.5:.3g}."
+        f" Over {_WIDEST_DISCOUNT}, a bond's value lies in rates so far below zero that paths miss "
+        "them: lower the volatility, or raise `kappa`"
+    )
 
 
 def gaussian_move(mean: Array, bond: Array, moments: Moments, draws: Array) -> Move:

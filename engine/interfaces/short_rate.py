@@ -25,6 +25,11 @@ class RateDynamics(Dynamics):
     def affine(self, time: float, maturity: float) -> tuple[float, float]:
         """The a and b at `time` of a bond that pays at `maturity`."""
 
+    def affines(self, time: float, maturities: Array) -> tuple[Array, Array]:
+        """The same for many bonds."""
+        a, b = np.array([self.affine(time, maturity) for maturity in maturities.tolist()]).T
+        return a, b
+
     def offset(self, time: float) -> float:
         """The short rate less the state."""
         return 0.0
@@ -59,18 +64,19 @@ class Portfolio:
     """Fixed flows, as a function of the state at one time."""
 
     def __init__(self, dynamics: RateDynamics, time: float, flows: Flows) -> None:
-        self.flows = flows
-        self._amounts = np.array([amount for _, amount in flows])
-        self._a, self._b = np.array([dynamics.affine(time, paid) for paid, _ in flows]).T
+        paid, self._amounts = np.array(flows).T.copy()
+        self._a, self._b = dynamics.affines(time, paid)
 
     def value(self, state: Array) -> Array:
         """For each path."""
         width = max(_BLOCK // len(self._a), 1)
-        parts = [
-            self._amounts @ np.exp(self._a[:, None] - self._b[:, None] * state[i : i + width])
-            for i in range(0, len(state), width)
-        ]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        if len(state) > width:
+            return np.concatenate(
+                [self.value(state[i : i + width]) for i in range(0, len(state), width)]
+            )
+        logs = np.multiply.outer(-self._b, state)
+        logs += self._a[:, None]
+        return np.asarray(self._amounts @ np.exp(logs, out=logs))
 
     def break_even(self) -> float | None:
         """The state at which the flows are worth nothing, if there is one (Jamshidian 1989)."""

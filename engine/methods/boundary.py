@@ -4,6 +4,7 @@ import numpy as np
 
 from engine.grids.problem import Problem
 from engine.interfaces.contract import Snapshot
+from engine.interfaces.short_rate import RateDynamics
 from engine.methods.strategy import Strategy, decide, ending
 
 _PROBES = np.linspace(-4.0, 4.0, 801)  # in deviations of the state
@@ -28,6 +29,11 @@ def boundary(problem: Problem, strategy: Strategy, dates: list[int]) -> list[flo
     levels = [known[k] if known else _probe(problem, strategy, k) for k in dates[:-1]]
     landmarks = problem.contract.landmarks
     levels.append(landmarks[0] if landmarks else None)
+    if isinstance(dynamics, RateDynamics):
+        if landmarks and not problem.contract.expires and levels[-2:-1] == [None]:
+            levels[-2] = landmarks[0]  # at the last chance there is nothing to wait for
+        offsets = (dynamics.offset(problem.dates[k].time) for k in dates)
+        levels = [None if x is None else x + up for x, up in zip(levels, offsets, strict=True)]
     quote = np.exp if dynamics.logarithmic else float
     return [None if level is None else float(quote(level)) for level in levels]
 

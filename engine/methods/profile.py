@@ -2,7 +2,6 @@
 
 from engine.arrays import Array
 from engine.grids.problem import Problem
-from engine.interfaces.short_rate import RateDynamics
 from engine.methods.boundary import decision_dates
 from engine.schema.result import ExerciseProfile
 
@@ -22,8 +21,6 @@ def exercise_profile(
         edges[time] = edges.get(time) or (levels[i] if levels else None)
     if not problem.contract.expires:
         del chances[problem.dates[-1].time], edges[problem.dates[-1].time]
-    if isinstance(dynamics := problem.dynamics, RateDynamics):
-        edges = {t: None if x is None else x + dynamics.offset(t) for t, x in edges.items()}
     total = max(sum(chances.values()), 1.0)  # likelihood ratios have a mean of one, not a sum
     return ExerciseProfile(
         times=list(chances),

@@ -8,18 +8,38 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from engine.arrays import Array
 from engine.calibration.swaptions import SwaptionCalibration
 from engine.interfaces.curves import Accrual, interest
 from engine.interfaces.dynamics import Move, Span
-from engine.interfaces.gaussian_rate import FACTOR_VARIANCES, Moments, gaussian_move, sensitivity
+from engine.interfaces.gaussian_rate import (
+    FACTOR_VARIANCES,
+    Moments,
+    gaussian_move,
+    out_of_reach,
+    sensitivity,
+)
 from engine.interfaces.short_rate import RateDynamics
 from engine.schema.clock import Clock
 from engine.schema.errors import refuse
 from engine.schema.models.hull_white import HullWhite, SigmaSteps
+
+_MOST_LAWS = 1_000  # that are kept: a run takes each step many times
+
+
+class _Law(NamedTuple):
+    """Of one step. Its bond is exp(a - b x), and the next state's mean is (x + pull) decay."""
+
+    moments: Moments
+    a: float
+    b: float
+    pull: float
+    decay: float
 
 
 class FittedRate(RateDynamics):
@@ -44,6 +64,7 @@ class FittedRate(RateDynamics):
         self.initial = np.zeros(1)
         self.certain = not any(sigmas)
         self.breaks = sorted({*curve.breaks, *changes})
+        self._laws: dict[Span, _Law] = {}
         self._starts = [fitted, *changes]
         pieces = zip(sigmas, (end - start for start, end in pairwise(self._starts)), strict=False)
         self._variances = list(accumulate(pieces, lambda y, p: self._grown(y, *p), initial=0.0))
@@ -60,6 +81,14 @@ class FittedRate(RateDynamics):
         b = sensitivity(self.kappa, maturity - time)
         return self.curve(time) - self.curve(maturity) - b * b * self._variance(time) / 2, b
 
+    def affines(self, time: float, maturities: Array) -> tuple[Array, Array]:
+        b = (maturities - time) * exprel(-self.kappa * (maturities - time))
+        last = max(self.curve.times[-1], maturities.max()) + 1
+        totals = np.interp(
+            maturities, [*self.curve.times, last], [*self.curve.totals, self.curve(last)]
+        )
+        return self.curve(time) - totals - b * b * (self._variance(time) / 2), b
+
     def offset(self, time: float) -> float:
         """The forward rate; at a pillar, the one that begins there."""
         times, totals = self.curve.times, self.curve.totals
@@ -72,16 +101,26 @@ class FittedRate(RateDynamics):
         spread = self.projection(end) - self.projection(start) - self.curve(end) + self.curve(start)
         return math.exp(spread)
 
-    def step(self, state: Array, span: Span, draws: Array) -> Move:
-        start, end = span.start, span.end
+    def _law(self, start: float, end: float) -> _Law:
         first, last = bisect_right(self._changes, start), bisect_left(self._changes, end)
         moments = Moments()
-        for i, (a, b) in enumerate(pairwise([start, *self._changes[first:last], end]), first):
-            moments = moments.extended(self.kappa, self._sigmas[i], b - a)
+        for i, (low, high) in enumerate(pairwise([start, *self._changes[first:last], end]), first):
+            moments = moments.extended(self.kappa, self._sigmas[i], high - low)
+        a, b = self.affine(start, end)
         # With the step's bond as numeraire, the forward rate for its end is a martingale.
-        pull = sensitivity(self.kappa, span.length) * self._variance(start)
-        mean = (state + pull) * math.exp(-self.kappa * span.length)
-        return gaussian_move(mean, self.bond(state[0], start, end), moments, draws)
+        return _Law(moments, a, b, b * self._variance(start), math.exp(-self.kappa * (end - start)))
+
+    def check_life(self, life: float, clock: Clock) -> None:
+        if reason := out_of_reach(self._law(0.0, life).moments):
+            raise refuse("/model/quotes" if self.calibrations else "/model/sigma", reason)
+
+    def step(self, state: Array, span: Span, draws: Array) -> Move:
+        if (law := self._laws.get(span)) is None:
+            law = self._law(span.start, span.end)
+            if len(self._laws) < _MOST_LAWS:
+                self._laws[span] = law
+        mean, bond = (state + law.pull) * law.decay, np.exp(law.a - law.b * state[0])
+        return gaussian_move(mean, bond, law.moments, draws)
 
 
 def resolve(model: HullWhite, clock: Clock, scheme: str | None) -> FittedRate:

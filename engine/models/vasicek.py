@@ -6,7 +6,13 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.interfaces.dynamics import Move, Span
-from engine.interfaces.gaussian_rate import FACTOR_VARIANCES, Moments, gaussian_move, sensitivity
+from engine.interfaces.gaussian_rate import (
+    FACTOR_VARIANCES,
+    Moments,
+    gaussian_move,
+    out_of_reach,
+    sensitivity,
+)
 from engine.interfaces.short_rate import RateDynamics
 from engine.schema.clock import Clock
 from engine.schema.models.vasicek import Vasicek
@@ -29,6 +35,10 @@ class GaussianRate(RateDynamics):
         term = maturity - time
         b = sensitivity(self.model.kappa, term)
         return self.model.theta * (b - term) + self._moments(term).integral / 2, b
+
+    def check_life(self, life: float, clock: Clock) -> None:
+        if reason := out_of_reach(self._moments(life)):
+            clock.warn("heavy_tail", f"{reason}.")
 
     def step(self, state: Array, span: Span, draws: Array) -> Move:
         model, moments = self.model, self._moments(span.length)

@@ -27,6 +27,8 @@ _CONSTANT_POLICY = PolicySpec("lsm", "monomial", 0, payoff=False, in_the_money_o
 
 def _sequence_suffices(trade: Trade) -> bool:
     """One step to a continuous payoff is a smooth integral, on which a martingale saves nothing."""
+    if not trade.dynamics.logarithmic:  # the discount factor is random too
+        return False
     contract = trade.contract
     smooth = contract.continuous and trade.dynamics.continuous and contract.watch is None
     return smooth and trade.grids(0).finest.steps == 1

@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from copy import copy
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -50,15 +49,16 @@ class SwapOption(Contract):
         self._age = 0.0
         self._swaps: dict[float, Portfolio] = {}
         starts = [period.start for period in periods]
-        self.deferred = {
-            (self.kind, time): self._flows(terms, periods[bisect_left(starts, time) :])
-            for time in dates
-        }
-
-    def _flows(self, terms: Swaption, periods: Sequence[InterestPeriod]) -> Flows:
         notional = terms.notional if terms.right == "payer" else -terms.notional
-        flows = payer_flows(self._dynamics, periods, terms.strike)
-        return [(time, notional * amount) for time, amount in flows]
+        flows = [(t, notional * each) for t, each in payer_flows(dynamics, periods, terms.strike)]
+
+        def swap_from(first: int) -> Flows:
+            start, end, _ = periods[first]
+            return [(start, notional * dynamics.basis(start, end)), *flows[first + 1 :]]
+
+        self.deferred = {(self.kind, time): swap_from(bisect_left(starts, time)) for time in dates}
+        break_even = self._swap(dates[-1]).break_even()
+        self.landmarks = [] if break_even is None else [break_even]
 
     def _swap(self, time: float) -> Portfolio:
         if time not in self._swaps:
@@ -80,13 +80,8 @@ class SwapOption(Contract):
         """Nothing."""
         return np.zeros(now.state.shape[1])
 
-    @cached_property
-    def _last_break_even(self) -> list[float]:
-        level = self._swap(self.times[-1]).break_even()
-        return [] if level is None else [level]
-
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
-        return along(FIRST_ROW, now.state, move, self._annuity, self._last_break_even)
+        return along(FIRST_ROW, now.state, move, self._annuity, self.landmarks)
 
 
 class EuropeanSwaption(SwapOption):
@@ -98,7 +93,6 @@ class EuropeanSwaption(SwapOption):
         self, terms: Swaption, dynamics: RateDynamics, periods: Sequence[InterestPeriod], end: float
     ) -> None:
         super().__init__(terms, dynamics, periods, [periods[0].start], end)
-        self.landmarks = self._last_break_even
 
     def arrive(self, now: Snapshot, touched: Amount) -> Event:
         """Enter the swap, if it is worth something."""

@@ -21,7 +21,13 @@ def validated(data: object) -> Request:
         return Request.model_validate(data)
     except ValidationError as error:
         faults = error.errors(include_url=False, include_input=False)[:_MOST_ERRORS]
-        raise RequestError([_field_error(fault, data) for fault in faults]) from None
+        raise RequestError([_field_error(fault, data) for fault in _own(faults)]) from None
+
+
+def _own(faults: Sequence[ErrorDetails]) -> list[ErrorDetails]:
+    """A list is not too short just because its entries have faults."""
+    holders = {fault["loc"][:end] for fault in faults for end in range(len(fault["loc"]))}
+    return [f for f in faults if f["type"] != "too_short" or f["loc"] not in holders]
 
 
 def _field_error(fault: ErrorDetails, data: object) -> FieldError:

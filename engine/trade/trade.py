@@ -36,6 +36,7 @@ class Trade:
         if calibrated:
             self.dynamics = self.dynamics.calibrated()
         self.contract = self._contract(clock, self.dynamics)
+        self.dynamics.check_life(self.contract.maturity, clock)
         self.maturity = clock.maturity(request.product.maturity)
         if self.maturity == 0:
             clock.warn("at_expiry", "Maturity is now, so the price is the intrinsic value.")

@@ -68,10 +68,10 @@ def test_dated_callable_bonds_agree_with_quantlib(seed):
 @pytest.mark.parametrize("kappa", [-0.1, 0, 1e-9, 3])
 @pytest.mark.parametrize("maturity", [0.4, 7, 45])
 def test_the_curve_is_repriced_exactly(kappa, maturity):
-    model = MODEL | {"kappa": kappa, "sigma": 0.002}
+    model = MODEL | {"kappa": kappa, "sigma": 0.001}
     zero = {"type": "bond", "face": 1, "maturity": maturity}
-    result = price(model, zero, accuracy={"rel_tolerance": 1e-8})
-    assert result.price == pytest.approx(discount(maturity), rel=1e-8)
+    result = price(model, zero)
+    assert result.price == pytest.approx(discount(maturity), rel=1e-12)
     assert result.bond.duration == pytest.approx(maturity, rel=1e-3)
     assert result.bond.convexity == pytest.approx(maturity**2, rel=1e-3)
 
@@ -195,6 +195,14 @@ def test_a_bad_quote_is_refused(change, pointer):
     assert refusal(model, BERMUDAN).pointer == pointer
 
 
+def test_a_list_whose_only_entry_is_bad_is_not_called_empty():
+    with pytest.raises(RequestError) as caught:
+        trade_of(
+            MODEL | {"sigma": None, "quotes": [{"start": 1, "maturity": 2, "periods": 1}]}, EUROPEAN
+        )
+    assert [error.pointer for error in caught.value.errors] == ["/model/quotes/0/normal_volatility"]
+
+
 @pytest.mark.parametrize("mesh", [False, True])
 def test_a_callable_bonds_greeks_and_measures(mesh):
     greeks = ["vega", "rho", "theta", "pillar_rho"]
@@ -254,6 +262,13 @@ def test_a_swap_that_was_entered_before_the_horizon_keeps_its_risk():
     assert_greek(result.risk.value_at_risk, result.price - worst, within=0.01, slack=0.005)
 
 
+@pytest.mark.parametrize("mesh", [False, True])
+def test_the_boundary_is_a_short_rate(mesh):
+    """On the last date the swap is entered if its one floating rate is above the strike."""
+    result = price(MODEL | {"rate": 0.06}, BERMUDAN, method={"mesh": mesh})
+    assert result.exercise.boundary[-1] == pytest.approx(math.log(1.04), abs=0.001)
+
+
 def test_an_exercise_time_that_just_misses_a_start_is_taken_for_it():
     product = BERMUDAN | {"maturity": 2, "periods": 3}
     typed = product | {"exercise": {"style": "bermudan", "dates": [1, 1.3333, 1.6667]}}
@@ -281,6 +296,7 @@ def test_a_price_per_hundred_beside_another_face_gets_a_warning():
     ("model", "product", "more", "pointer"),
     [
         ({"sigma": None}, BERMUDAN, {}, "/model/sigma"),
+        ({"sigma": 0.25}, STRAIGHT | {"maturity": 30}, {}, "/model/sigma"),
         (
             {"rate": {"times": [1], "discount_factors": [97]}},
             BERMUDAN,

@@ -18,6 +18,8 @@ SAMPLE = [
     ("two_asset_sum.european", "price"),
     ("merton.european", "price"),
     ("local_vol.european", "price"),
+    ("hull_white.bermudan", "price,greeks"),
+    ("hull_white.bond", "price"),
     ("vasicek.bond", "price,greeks"),
     ("cir.cap", "price"),
 ]

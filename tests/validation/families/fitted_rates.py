@@ -19,7 +19,7 @@ def _curve(rng, level):
 
 def hull_white(rng, level):
     """Its reversion may be negative or nil, and its volatility may step."""
-    kappa = pick(rng, 0, between(rng, -0.05, 0), *(scale_between(rng, 0.01, m) for m in (0.2, 2)))
+    kappa = pick(rng, 0, between(rng, -0.04, 0), *(scale_between(rng, 0.01, m) for m in (0.2, 2)))
     sigma = scale_between(rng, 0.002, 0.02)
     if rng.random() < 0.4:
         values = [rounded(sigma * rng.uniform(0.5, 1.5), 3) for _ in range(3)]

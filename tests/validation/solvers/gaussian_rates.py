@@ -196,11 +196,12 @@ def _measures(contract, model, nodes):
 
 def _greeks(contract, model, nodes):
     def slope(step, moved):
+        step *= (_NODES[0] / nodes) ** 2  # so that the two grids' gap shows the step's error too
         up, down = (_price(contract, model, nodes, **moved(side * step)) for side in (1, -1))
         return (up - down) / (2 * step)
 
     found = {
-        "rho": slope(1e-5, lambda size: {"rise": lambda time: size * time}),
+        "rho": slope(1e-6, lambda size: {"rise": lambda time: size * time}),
         "vega": slope(1e-6, lambda size: {"higher": size}),
         "theta": slope(1e-5, lambda size: {"now": size}),
     }
@@ -210,7 +211,7 @@ def _greeks(contract, model, nodes):
         def moved(size, unit=unit):
             return {"rise": _interest({"times": times, "zero_rates": size * unit})}
 
-        found[f"pillar_rho[{i}]"] = slope(1e-5, moved)
+        found[f"pillar_rho[{i}]"] = slope(1e-6, moved)
     return found
 
 
