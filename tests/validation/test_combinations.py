@@ -1,0 +1,111 @@
+"""A seasoned worst-of note with all of a desk's market at once, against a plain simulation.
+
+Each asset has quotes, proportional dividends and quanto terms, and the dates follow a calendar. The
+quotes are those of a constant elasticity of variance, which the simulation steps by Euler's scheme
+on dates that QuantLib rolls.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import QuantLib as ql
+
+import engine
+from tests.validation.solvers import quoted
+
+_NYSE = ql.UnitedStates(ql.UnitedStates.NYSE)
+_RATE, _SPREAD, _CORRELATION, _COUPON = 0.04, 0.01, 0.6, 2.5
+_PATHS, _STEP_DAYS = 100_000, 3
+_FIT_MISS = 0.05  # what a fitted surface and Euler's steps may be off, on a notional of 100
+
+
+def _asset(rng, today):
+    level, skew = rng.uniform(0.18, 0.3), rng.uniform(0.4, 1.2)
+    quanto = {"rate": rng.uniform(0, 0.08), "fx_volatility": 0.2, "correlation": rng.uniform(-1, 1)}
+    days = sorted(rng.choice(np.arange(20, 380), 2, replace=False).tolist())
+    model = {"type": "implied_vol", "spot": rng.uniform(20, 6000), "quanto": quanto}
+    model["dividends"] = [{"time": day / 365, "fraction": 0.025} for day in days]
+    quotes = []
+    for time in (30 / 365, 91 / 365, 182 / 365, 273 / 365, 1, 1.25):
+        for strike in np.exp(level * time**0.5 * np.linspace(-2.6, 1.8, 12)):
+            volatility = quoted.implied(quoted.cev(level, skew, strike, time), strike, time)
+            forward = quoted.forward(model, time)
+            quotes.append({"maturity": time, "strike": strike * forward, "volatility": volatility})
+    dated = [
+        {"time": (today + day).ISO(), "fraction": each["fraction"]}
+        for day, each in zip(days, model["dividends"], strict=True)
+    ]
+    return model, level, skew, model | {"quotes": quotes, "dividends": dated}
+
+
+def _rolled(today, end, months):
+    dates = (end - ql.Period(months * k, ql.Months) for k in range(20, -1, -1))
+    return [day for date in dates if (day := _NYSE.adjust(date, ql.ModifiedFollowing)) > today]
+
+
+def _simulated(rng, assets, initial, today, end):
+    """The price of each path, and whether it ends with a loss."""
+    observed, watched = ({date - today for date in _rolled(today, end, n)} for n in (3, 1))
+    days = sorted({*observed, *watched, *range(0, end - today, _STEP_DAYS)})
+    models, levels, skews, _ = zip(*assets, strict=True)
+    level, skew = np.array(levels)[:, None], np.array(skews)[:, None]
+    pull = np.array([[m["quanto"]["correlation"] * m["quanto"]["fx_volatility"]] for m in models])
+    logs, value = np.zeros((len(assets), _PATHS)), np.zeros(_PATHS)
+    alive, hit, owed = np.ones(_PATHS, bool), np.zeros(_PATHS, bool), np.full(_PATHS, _COUPON)
+    for before, day in pairwise(days):
+        dt, draws = (day - before) / 365, rng.standard_normal((len(assets) + 1, _PATHS))
+        shocks = _CORRELATION**0.5 * draws[0] + (1 - _CORRELATION) ** 0.5 * draws[1:]
+        volatility = np.minimum(level * np.exp(-skew * logs), 2)
+        logs += volatility * (dt**0.5 * shocks - (volatility / 2 + pull) * dt)
+        forwards = np.array([quoted.forward(model, day / 365) for model in models])
+        worst = np.exp((logs + np.log(forwards / initial)[:, None]).min(axis=0))
+        if day in watched:
+            hit |= worst <= 0.7
+        if day not in observed:
+            continue
+        owed += _COUPON
+        cash, called = owed * (worst >= 0.8), worst >= 1
+        owed -= cash
+        if day == days[-1]:
+            cash += 100 * np.where(hit, np.minimum(worst, 1), 1)
+        else:
+            cash += 100 * called
+        paid = _NYSE.advance(today + day, 3, ql.Days) - today
+        value += alive * cash * np.exp(-(_RATE + _SPREAD) * paid / 365)
+        alive &= ~called
+    return value, alive & hit
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(1, 30))]
+)
+def test_a_seasoned_note_on_smiles_with_dividends_quanto_and_a_calendar(seed):
+    rng = np.random.default_rng(seed)
+    today = _NYSE.adjust(ql.Date(2, 1, 2027) + int(rng.integers(1000)))
+    end = _NYSE.adjust(today + int(rng.integers(380, 440)))
+    assets = [_asset(rng, today) for _ in range(2 + seed % 2)]
+    initial = np.array([model["spot"] * rng.uniform(0.95, 1.25) for model, *_ in assets])
+    model = {"type": "multi_asset", "rate": _RATE, "correlation": _CORRELATION}
+    note = {
+        **{"type": "note", "notional": 100, "maturity": end.ISO(), "credit_spread": _SPREAD},
+        **{"observations": {"every": "3M"}, "payments": "3B", "initial_levels": initial.tolist()},
+        "coupon": {"amount": _COUPON, "barrier": 0.8, "memory": True, "missed": _COUPON},
+        "autocall": {"level": 1},
+        "knock_in": {"level": 0.7, "monitoring": {"every": "1M"}},
+    }
+    result = engine.price(
+        {
+            "model": model | {"assets": [sent for *_, sent in assets]},
+            "product": note,
+            **{"valuation_date": today.ISO(), "calendar": "nyse", "seed": seed},
+            "accuracy": {"max_seconds": 120},
+        }
+    )
+    values, lost = _simulated(rng, assets, initial, today, end)
+    low, high = result.interval
+    slack = 3 * values.std() / _PATHS**0.5 + _FIT_MISS
+    assert result.converged
+    assert low - slack < values.mean() < high + slack
+    assert high - low + 2 * slack < 0.8
+    assert result.note.loss_probability == pytest.approx(lost.mean(), abs=0.015)
