@@ -1,9 +1,4 @@
-"""A seasoned worst-of note with all of a desk's market at once, against a plain simulation.
-
-Each asset has quotes, proportional dividends and quanto terms, and the dates follow a calendar. The
-quotes are those of a constant elasticity of variance, which the simulation steps by Euler's scheme
-on dates that QuantLib rolls.
-"""
+"""Parts that were built apart, used together."""
 
 from itertools import pairwise
 
@@ -12,7 +7,9 @@ import pytest
 import QuantLib as ql
 
 import engine
-from tests.validation.solvers import quoted
+from tests.validation import trials
+from tests.validation.solvers import quoted, terms
+from tests.validation.test_families import assert_sound
 
 _NYSE = ql.UnitedStates(ql.UnitedStates.NYSE)
 _RATE, _SPREAD, _CORRELATION, _COUPON = 0.04, 0.01, 0.6, 2.5
@@ -81,6 +78,8 @@ def _simulated(rng, assets, initial, today, end):
     "seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(1, 30))]
 )
 def test_a_seasoned_note_on_smiles_with_dividends_quanto_and_a_calendar(seed):
+    """The quotes are those of a constant elasticity of variance, which a plain simulation steps by
+    Euler's scheme on dates that QuantLib rolls."""
     rng = np.random.default_rng(seed)
     today = _NYSE.adjust(ql.Date(2, 1, 2027) + int(rng.integers(1000)))
     end = _NYSE.adjust(today + int(rng.integers(380, 440)))
@@ -109,3 +108,26 @@ def test_a_seasoned_note_on_smiles_with_dividends_quanto_and_a_calendar(seed):
     assert low - slack < values.mean() < high + slack
     assert high - low + 2 * slack < 0.8
     assert result.note.loss_probability == pytest.approx(lost.mean(), abs=0.015)
+
+
+def _as_a_script(request):
+    """A Bermudan vanilla or digital."""
+    product, maturity = request["product"], request["product"]["maturity"]
+    payoff = f"max({terms.sign(product)} * (spot - {product['strike']}), 0)"
+    if product["type"] == "digital":
+        payoff = f"{product.get('cash', 1)} if {payoff} > 0 else 0"
+    early = [t for t in terms.schedule(product["exercise"]["dates"], maturity) if t < maturity]
+    events = [{"dates": early, "do": f"exercise({payoff})"}] if early else []
+    events.append({"dates": [maturity], "do": f"pay({payoff})"})
+    return request | {"product": {"type": "script", "maturity": maturity, "events": events}}
+
+
+@pytest.mark.parametrize("trades", [1, pytest.param(40, marks=pytest.mark.long)])
+def test_a_script_under_heston_has_the_price_greeks_and_risk_of_a_pde(trades):
+    assert_sound(
+        [
+            trials.run("heston.bermudan", index, what, {}, reworded=_as_a_script)
+            for index in range(trades)
+            for what in trials.WHATS
+        ]
+    )

@@ -91,8 +91,9 @@ def _intervals(result, what):
             yield name, estimate.value, _NORMAL_95 * estimate.std_error
 
 
-def run(family, index, what, accuracy, mesh=True):
-    """Without `mesh`, paths price even the trades that would go to one."""
+def run(family, index, what, accuracy, mesh=True, reworded=dict):
+    """Without `mesh`, paths price even the trades that would go to one. Snell gets the request as
+    `reworded` gives it, and the solvers as it was drawn."""
     request = families.trade(family, index, what) | {"accuracy": accuracy}
     if not mesh:
         request["method"] = {"mesh": False}
@@ -103,7 +104,7 @@ def run(family, index, what, accuracy, mesh=True):
     try:
         # `max_seconds` then counts processor time, so that a busy machine changes no figure.
         with mock.patch.object(time, "perf_counter", time.process_time):
-            result = engine.price(request)
+            result = engine.price(reworded(request))
     except Exception as error:  # One trade's crash is a finding, and must not end the run.
         trial.crashed = not isinstance(error, engine.RequestError | engine.PricingError)
         trial.refusal = f"{'crashed' if trial.crashed else 'refused'}: {error!r}"
