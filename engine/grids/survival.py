@@ -20,7 +20,6 @@ from engine.interfaces.dynamics import Dynamics, Move, Span
 from engine.interfaces.triggers import ALWAYS, Triggered, Triggers
 
 _LEAST_SLOPE = 1e-100  # stands in for that of an asset with no volatility
-_UNIFORMS = (2.0**-54, 1 - 2.0**-53)  # whose quantiles can be taken
 
 
 def _probe(dynamics: Dynamics, start: float, end: float) -> Move:
@@ -80,18 +79,17 @@ def _common_shock(move: Move, weights: Array) -> tuple[Array, Array]:
 def survive(contract: Triggered, triggers: Triggers, move: Move, then: Snapshot) -> Event:
     """What arriving is worth in the mean. It moves `then` to a state in which the contract lives;
     `move` keeps the law and the outcome on which martingales rest."""
-    from engine.kernels.normal import tail_moments, to_normal
+    from engine.kernels.survival import chances_below, changes_to_survive
 
     assert contract.rising is not None
     shock, slopes = _common_shock(move, contract.rising)
-    centre = move.state - slopes * shock
     positive = np.maximum(slopes[: len(contract.rising)], _LEAST_SLOPE)
 
     def chance_below(level: Amount) -> Amount:
         if isinstance(level, float) and level == ALWAYS:
             return 0.0
-        crossing = contract.coordinate.crossing(centre, positive, level)
-        return tail_moments(-np.clip(crossing, -FURTHEST_CROSSING, FURTHEST_CROSSING))[0]
+        further = contract.coordinate.crossing(move.state, positive, level)
+        return chances_below(shock, further, FURTHEST_CROSSING)
 
     survival = 1.0 if triggers.ends_at is None else chance_below(triggers.ends_at)
     cash: Amount = 0.0
@@ -100,8 +98,7 @@ def survive(contract: Triggered, triggers: Triggers, move: Move, then: Snapshot)
             1 - (survival if level is triggers.ends_at else chance_below(level))
         )
     if triggers.ends_at is not None:
-        drawn = np.clip(tail_moments(-shock)[0] * survival, *_UNIFORMS)
-        to_normal(drawn)
-        centre += slopes * drawn
-        then.state = centre
+        each = survival if isinstance(survival, np.ndarray) else np.full(len(shock), survival)
+        then.state = slopes * changes_to_survive(shock, each)
+        then.state += move.state
     return Event(contract.remember(then), cash, survival)

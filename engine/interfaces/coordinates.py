@@ -103,8 +103,8 @@ class Leader(Coordinate):
         return np.asarray(np.arange(len(state))[:, None] == leader, dtype=float)
 
     def crossing(self, state: Array, slopes: Array, level: Amount) -> Array:
-        each = level - self._performances(state)
-        each /= slopes
+        each = (level + self.references[:, None]) - state[: len(self.references)]
+        each *= 1 / slopes
         return np.asarray(each.min(axis=0) if self.highest else each.max(axis=0))
 
 

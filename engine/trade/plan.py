@@ -153,6 +153,7 @@ def _sampling(trade: Trade, method: Method, factors: int, controlled: bool) -> t
             raise refuse("/method/sampler", f"{detail}, and this trade needs {steps * factors}")
     if construction == "auto":
         smooth = trade.contract.continuous and steps <= _AUTO_PCA_STEPS and not trade.stepped
+        smooth &= trade.contract.rising is None  # survival makes the early steps count for more
         construction = "sequential" if sampler == "pseudo" else "pca" if smooth else "bridge"
     if construction == "pca":
         most = min(most, MOST_PCA_STEPS)
