@@ -57,8 +57,9 @@ class Formulas:
     def __init__(self, scenarios: Scenarios, moves: Moves) -> None:
         self.scenarios, self.moves, self.trade = scenarios, moves, scenarios.trade
         # Each asset brings scenarios of its own, so with many the formulas use as few as they can.
-        many = self.trade.dynamics.assets >= tuning.MANY_ASSETS
-        self._frugal = many and (scenarios.shifts_martingale or scenarios.problem.smoothed)
+        assets = self.trade.dynamics.assets
+        self._frugal = assets >= tuning.MANY_ASSETS and scenarios.shifts_martingale
+        self._frugal |= assets >= tuning.MANY_SMOOTHED_ASSETS and scenarios.problem.smoothed
         self.all = [
             self._by_pillar(asset) if name == BY_PILLAR else self._formula(name, asset)
             for name in by_scenarios(self.trade)

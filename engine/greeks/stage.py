@@ -113,8 +113,9 @@ class Greeks(Stage[GreeksRecord]):
         allowed = FIRST_SHARE * self._pricing.deadline
         if self._trade.dynamics.assets > 1:  # each asset brings scenarios of its own
             allowed = min(allowed, tuning.WORK_SHARE * self._price_work(state))
-        seconds = greeks.formulas.walks(self._names) * self._costs.path(greeks.fit.size)
-        affordable = int(min(paths, allowed / seconds))
+        walks, size = greeks.formulas.walks(self._names), greeks.fit.size
+        overhead = self._costs.paths(size, 0) if greeks.problem.smoothed else 0.0
+        affordable = int(min(paths, (allowed / walks - overhead) / self._costs.path(size)))
         return greeks.source.points_for(min(paths, max(affordable, tuning.FEWEST_PATHS)))
 
     def _improvement(

@@ -48,6 +48,8 @@ SMOOTHED = 1 / 32
 FEWEST_SMOOTHING_STEPS = 4
 MANY_ASSETS = 4
 """From which noise outweighs the error of a formula with fewer scenarios."""
+MANY_SMOOTHED_ASSETS = 3
+"""The same where triggers are smoothed, and no martingale takes the noise."""
 
 # The errors to aim at.
 

@@ -42,11 +42,12 @@ def _leaves_no_jump(contract: Triggered, dynamics: Dynamics) -> bool:
     if contract.memory or not (dynamics.gaussian and dynamics.exact):
         return False
     times = [0.0, *scheduled_times(dynamics, contract)]
-    return all(
-        time not in dynamics.jumps
-        and _probe(dynamics, times[bisect_left(times, time) - 1], time).sd.min() > 1e-6
-        for time in contract.trigger_times
-    )
+    spans = [Span(times[bisect_left(times, time) - 1], time) for time in contract.trigger_times]
+    if any(span.end in dynamics.jumps for span in spans):
+        return False
+    if not dynamics.breaks:  # then no step is calmer than the shortest
+        spans = [min(spans, key=lambda span: span.length)]
+    return all(_probe(dynamics, span.start, span.end).sd.min() > 1e-6 for span in spans)
 
 
 def smoothed(contract: Contract, dynamics: Dynamics) -> Contract:

@@ -14,7 +14,9 @@ GENERAL = Ridges()
 """The kind that serves any trade."""
 DETERMINISTIC: tuple[Martingale, ...] = (Spline(), StateSplines())
 """The kinds that are cheap enough to use without being asked, best first."""
-BEST: tuple[Martingale, ...] = (*DETERMINISTIC, Tables(), GENERAL)
+TRAINED: tuple[Martingale, ...] = (Tables(), GENERAL)
+"""The kinds that are fitted on paths, best first."""
+BEST: tuple[Martingale, ...] = (*DETERMINISTIC, *TRAINED)
 BY_CONTROL: dict[str, tuple[Martingale, ...]] = {
     "martingale": BEST,
     "mars": (Mars(lda=False),),

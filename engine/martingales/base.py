@@ -97,6 +97,8 @@ class Martingale:
     """With `accuracy.paths` there is one fit, and a larger one makes each path dearer."""
     variance_left: ClassVar[float] = 1.0
     """The share of the variance that the next level is expected to leave."""
+    trial_doubt: ClassVar[float] = 1.0
+    """On what it must stand to save before it is tried where none is needed."""
 
     def first_level(self, stepped: bool, training_paths: int | None) -> int:
         """Where a run starts, given any number of training paths that was asked for."""

@@ -73,7 +73,8 @@ class Offers:
             # On coupled grids a martingale is dear, so a longer pilot is tried first.
             if size.level == 0 and trade.stepped:
                 return replace(size, level=1)
-            return FitSize(martingales.GENERAL, 0, size.refinement)
+            kind = martingales.first_that_applies(martingales.TRAINED, trade.grids(0).finest)
+            return FitSize(kind, 0, size.refinement)
         return replace(size, level=size.level + 1) if self.costs.can_grow(size) else None
 
     def larger(self, size: FitSize) -> Round | None:

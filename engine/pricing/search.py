@@ -28,7 +28,8 @@ def find_drifts(
     problems = trade.grids(size.refinement).problems
     problem, auto = problems[len(problems) // 2], plan.importance == "auto"
     stream = (trade.seed, SEARCH)
-    if auto and problem.smoothed:  # every path already has its share of each outcome
+    exact = problem.contract.few_states and size.martingale.deterministic
+    if auto and (problem.smoothed or exact):  # every path already has its share of each outcome
         return [None]
     if auto and size.martingale.present and _pays_often(problem, size.martingale, stream):
         return [None]

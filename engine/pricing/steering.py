@@ -174,7 +174,8 @@ class Steering:
         if remaining == math.inf:
             return False
         if not fit.martingale.present:  # a trial, which may cost a share of what it could save
-            return self.plan.controlled and tuning.TRIAL_PAYBACK * larger.work < remaining
+            payback = tuning.TRIAL_PAYBACK * size.martingale.trial_doubt
+            return self.plan.controlled and payback * larger.work < remaining
         dearer = self.costs.path(size) / self.costs.path(fit.size)
         left = fit.martingale.variance_left if fit.controlled else 1.0
         first_estimate = self.costs.paths(size, self.costs.first_paths(fit.size))

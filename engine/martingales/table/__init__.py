@@ -37,6 +37,7 @@ class Tables(Martingale):
     levels = len(tuning.SIZES)
     top_level_for_fixed_paths = 1
     variance_left = 0.7
+    trial_doubt = 0.3  # on a note watched daily it leaves under a hundredth of the variance
 
     def applies(self, problem: Problem) -> bool:
         contract = problem.contract
