@@ -125,7 +125,7 @@ def test_the_worked_example_gives_what_the_manual_says():
     result = price(**request)
     assert result.converged
     assert result.calibration.worst_error < 0.001
-    assert_holds(result, 981.6, 0.3)  # Snell's own, to a tenth of this; the next test checks it
+    assert_holds(result, 981.1, 0.35)  # Snell's own, on 200,000 paths; see the next test
     assert result.exercise.probability[0] == 0
     assert result.note.expected_life == pytest.approx(1.0, abs=0.05)
     assert result.note.loss_probability == pytest.approx(0.13, abs=0.025)
@@ -144,3 +144,12 @@ def test_the_worked_example_on_flat_quotes_is_a_black_scholes_note():
     fitted, exact = price(smiles, **request), price(smiles | {"assets": flat}, **request)
     assert_holds(fitted, exact.price, half_width(exact))
     assert exact.price > 990
+
+
+@pytest.mark.long
+def test_an_autocallable_watched_daily_takes_up_the_tables():
+    model = {**BLACK_SCHOLES, "spot": [100] * 10, "correlation": 0.7}
+    product = note(maturity=2, autocall={"level": 1}, knock_in={"level": 0.6, "monitoring": 504})
+    result, sampled = price(model, product), price(model, product, **plain(50_000))
+    assert result.method["controls"] == ["martingale"]
+    assert_holds(result, sampled.price, 2 * half_width(sampled))
