@@ -125,8 +125,9 @@ def against_the_rest(
         for p in range(paths):
             share, z = shares[i, p], normal[i, p]
             others = max(1 - share, 1e-12)
-            correlation = (covariances[i, p] - share) / others
-            cross[i, p] = z * (whole[p] - share * z) / others - correlation
+            inverse = 1 / others if rows > 1 else 0.0  # alone, it would magnify rounding
+            correlation = (covariances[i, p] - share) * inverse
+            cross[i, p] = z * (whole[p] - share * z) * inverse - correlation
             apart = reach * math.sqrt(2 * max(1 - correlation, 0.005))
             place[i, p] = _squashed((lead[i, p] - softness * log(others)) / apart)
     return place, cross
