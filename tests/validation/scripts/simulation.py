@@ -18,7 +18,8 @@ class _Assets:
     """Black-Scholes on any number of assets, or Merton's model on one."""
 
     def __init__(self, model):
-        self._model, self.first = model, np.log(np.atleast_1d(model["spot"]))[:, None]
+        self._model, self._spots = model, np.atleast_1d(model["spot"])[:, None]
+        self.first = np.zeros(self._spots.shape)  # log returns, so that today's spot is exact
         count = len(self.first)
         self.factors = count + ("jump_intensity" in model)
         rho = model.get("correlation", 0)
@@ -37,7 +38,8 @@ class _Assets:
         return logs + growth + np.sqrt(variance) * shocks, math.exp(-model["rate"] * years)
 
     def names(self, logs):
-        return {"spots": np.exp(logs), "spot": np.exp(logs[0])}
+        spots = self._spots * np.exp(logs)
+        return {"spots": spots, "spot": spots[0]}
 
     def bond(self, logs, term):
         return math.exp(-self._model["rate"] * term)
