@@ -88,8 +88,9 @@ class MeshRisk(Stage[MeshRiskRecord]):
 
     def _affordable(self, seconds: float) -> tuple[int, int]:
         """The split of the scenarios' steps, and their number in a replicate."""
-        dynamics, beyond = self._trade.dynamics, 1 - self._risk.level
-        exact = dynamics.exact and (dynamics.continuous or not self._trade.contract.watch)
+        beyond = 1 - self._risk.level
+        # What a touch pays earns interest from then on, so the step matters in any model.
+        exact = self._trade.dynamics.exact and not self._trade.contract.watch
         scenarios = 2 * floor_power(max(tuning.TAIL_SCENARIOS / beyond, tuning.SCENARIOS) - 1)
         # A scheme's bias falls as the step, so a split of four makes it fall as the mesh's does.
         split = 1 if exact else 4 if self._scenario_work(4, scenarios // 2) < seconds else 2

@@ -91,6 +91,15 @@ def test_a_crash_that_few_scenarios_hold_counts_rightly_in_the_shortfall():
     assert abs(found.value - value) < 4 * found.std_error + uncertainty < 0.005 * value
 
 
+def test_cash_paid_at_a_touch_earns_interest_until_the_horizon():
+    product = option("digital", strike=98.4, cash=50, exercise=AMERICAN)
+    risk = {"horizon": 0.0274, "quantity": -1}
+    truth = true_figures({"model": BLACK_SCHOLES, "product": product, "risk": risk}, "risk")
+    for name, found in price(BLACK_SCHOLES, product, risk=risk, method=MESH).risk:
+        value, uncertainty = truth[name]
+        assert abs(found.value - value) < 4 * found.std_error + uncertainty < 0.01 * value
+
+
 def test_two_meshes_that_agree_by_chance_are_not_trusted():
     assert extrapolate([1.04, 0.99, 0.99]).allowance > 0.02
 
