@@ -27,7 +27,7 @@ Values = dict[Path, object]
 _MOST_FAULTS = 20
 _NOT_FOR_THE_PRICE = (f.QUANTITY, f.MULTIPLIER, f.SIDE, f.DAYS, *f.QUOTES)
 """A row may have a price though one of these cannot be read."""
-_NOT_ZERO_WHEN_MISSING = (f.YIELD, f.BORROW, f.STYLE)
+_NOT_ZERO_WHEN_MISSING = (f.YIELD, f.BORROW, f.STYLE, ("product", "credit_spread"))
 """Left out, these have a default. So `N/A` in one is a fault, and not an empty cell."""
 
 

@@ -82,6 +82,12 @@ def test_a_list_of_bonds_is_read_as_a_desk_writes_it():
     assert second["solve"] == {"for": "/product/credit_spread", "price": 80.5, "clean": True}
 
 
+def test_a_missing_spread_is_not_taken_for_none():
+    content = BONDS.replace(",120,", ",N/A,").replace(",,80.5", ",35,")
+    (fault,) = row_faults(content, markets=MARKETS, set=BOND_SETTINGS)
+    assert fault["column"] == "Spread (bp)"
+
+
 def _lines(book, found):
     """As a batch has them once it has ended."""
     for row, request in zip(book.rows, found, strict=True):

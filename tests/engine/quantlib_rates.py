@@ -118,7 +118,7 @@ def callable_bond(rng):
     bond = ql.CallableFixedRateBond(
         0, 100, schedule, [rate], basis, ql.Following, 100, issue, rights
     )
-    coarse, fine = (_value(bond, ql.TreeCallableFixedRateBondEngine(model, n)) for n in (400, 800))
+    coarse, fine = (_value(bond, ql.TreeCallableFixedRateBondEngine(model, n)) for n in (800, 1600))
     request["product"] = {"type": "bond", "face": 100, "maturity": end.ISO(), "coupon": coupon}
     request["product"].update(calls=calls, credit_spread=spread)
     # A tree's error swings with where its nodes fall.

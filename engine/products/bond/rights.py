@@ -87,7 +87,14 @@ def _window(
         raise refuse(f"{pointer}/start", "A window must not start after its end")
     dates = clock.counted_back(start if start.years >= 0 else clock.now, end, every, pointer)
     lag = read_tenor(window.notice).times(-1) if window.notice else None
+    coupon_dates = {coupon.end.years for coupon in coupons.due}
     for date in [start, *dates]:
         if window.end is not None or date.years < coupons.maturity:
-            notice = clock.after(date, lag, f"{pointer}/notice") if lag else date
-            yield _Chance(min(notice.years, date.years), date, coupons.payment_date(date))
+            notice, paid = date.years, coupons.payment_date(date)
+            if lag:
+                notice = min(clock.after(date, lag, f"{pointer}/notice").years, notice)
+            elif (
+                terms.coupon and notice in coupon_dates
+            ):  # on a holiday, the choice waits with the coupon
+                notice = paid
+            yield _Chance(notice, date, paid)
