@@ -93,8 +93,6 @@ def _window(
             notice, paid = date.years, coupons.payment_date(date)
             if lag:
                 notice = min(clock.after(date, lag, f"{pointer}/notice").years, notice)
-            elif (
-                terms.coupon and notice in coupon_dates
-            ):  # on a holiday, the choice waits with the coupon
-                notice = paid
+            elif terms.coupon and notice in coupon_dates:
+                notice = paid  # on a holiday, the choice waits with the coupon
             yield _Chance(notice, date, paid)
