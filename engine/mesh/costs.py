@@ -1,6 +1,7 @@
 """What a mesh costs, in seconds by a model: a run is never steered by the clock."""
 
 import math
+from collections.abc import Sequence
 
 from engine.greeks.scenarios import PARAMETERS, entries, is_local
 from engine.mesh import tuning
@@ -12,10 +13,8 @@ class MeshCosts:
     """For one layout."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, trade = layout, layout.trade
+        self._layout = layout
         self._spans = layout.skeleton(layout.times).spans
-        bumped = {name for name in trade.request.greeks if not is_local(trade, PARAMETERS[name])}
-        self.markets = 1 + sum(entries(trade, name) for name in bumped)
 
     def steps(self, level: int) -> int:
         """Time steps in all."""
@@ -51,6 +50,8 @@ class MeshCosts:
         event = tuning.EVENT_SECONDS + 1e-9 * tuning.EVENT_NS * nodes
         return self.steps(level) * step + (len(self._spans) + 4) * event
 
-    def figures(self, level: int) -> float:
-        """The price, with any Greeks."""
-        return self.markets * self.solution(level)
+    def figures(self, level: int, greeks: Sequence[str]) -> float:
+        """The price, with those Greeks."""
+        trade = self._layout.trade
+        bumped = [name for name in greeks if not is_local(trade, PARAMETERS[name])]
+        return (1 + sum(entries(trade, name) for name in bumped)) * self.solution(level)

@@ -35,13 +35,14 @@ class MeshEstimate:
 
     def limit(self, name: str) -> Limit:
         """That of one figure."""
-        value, allowance = extrapolate([each.values[name] for each in self.figures])
-        return Limit(value, allowance + self.figures[-1].doubts.get(name, 0.0))
+        known = [each for each in self.figures if name in each.values]
+        value, allowance = extrapolate([each.values[name] for each in known])
+        return Limit(value, allowance + known[-1].doubts.get(name, 0.0))
 
     def greeks(self) -> dict[str, list[tuple[float, float]]]:
         """Each one's value and standard error, for each asset."""
         found: dict[str, list[tuple[float, float]]] = {}
-        for key in self.figures[-1].values:
+        for key in self.figures[0].values:
             if key != PRICE:
                 name, asset = key.split("/")
                 value, allowance = self.limit(key)
@@ -54,12 +55,20 @@ class MeshEstimate:
         """How many times the tolerance the half-width is."""
         return self.half_width / max(self.tolerance, 1e-300)
 
-    @property
-    def greeks_excess(self) -> float:
-        """How many times its target the worst Greek's error is."""
-        excess = 0.0
-        for name, pairs in self.greeks().items():
-            for asset, (value, error) in enumerate(pairs):
-                move = natural_move(self.layout, name, asset)
-                excess = max(excess, error / target(name, value, move, self.tolerance))
-        return excess
+    def latest_greeks(self) -> tuple[str, ...]:
+        """Those that the last mesh gave. One that has been left out of a mesh is left for good."""
+        return tuple(name for name in self.greeks() if f"{name}/0" in self.figures[-1].values)
+
+    def unsettled(self) -> tuple[str, ...]:
+        """Those of them whose errors are still over their targets."""
+
+        def misses(name: str, asset: int, value: float, error: float) -> bool:
+            move = natural_move(self.layout, name, asset)
+            return error > target(name, value, move, self.tolerance)
+
+        found = self.greeks()
+        return tuple(
+            name
+            for name in self.latest_greeks()
+            if any(misses(name, asset, *pair) for asset, pair in enumerate(found[name]))
+        )

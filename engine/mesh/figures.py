@@ -1,6 +1,6 @@
 """The price and the Greeks, as one mesh gives them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from copy import copy
 from dataclasses import dataclass
 
@@ -126,15 +126,15 @@ def _bumped(layout: Layout, problem: Problem, name: str, asset: int) -> tuple[Pr
     return Problem(dynamics, contract, problem.dates), size
 
 
-def figures(layout: Layout, level: int, checkpoint: Checkpoint) -> Figures:
-    """Those that the request asks for."""
+def figures(layout: Layout, level: int, greeks: Sequence[str], checkpoint: Checkpoint) -> Figures:
+    """The price, and those Greeks."""
     trade, problem = layout.trade, layout.skeleton(layout.times)
     solution = solved(layout, problem, level, checkpoint)
     neighbours = [_Neighbours(solution, row) for row in range(layout.dynamics.assets)]
     first, prices = neighbours[0], [near.values(solution) for near in neighbours]
     found = {PRICE: (first, prices[0])}
     doubts: dict[str, float] = {}
-    for name in dict.fromkeys(trade.request.greeks):
+    for name in greeks:
         for asset in range(entries(trade, name)):
             key, near = f"{name}/{asset}", neighbours[0 if name == BY_PILLAR else asset]
             if PARAMETERS[name] == "spot":

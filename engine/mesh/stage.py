@@ -46,6 +46,8 @@ class _MeshTask(Task):
 class Solving(_MeshTask):
     """Solve on the mesh whose level is the task's point."""
 
+    greeks: tuple[str, ...]
+
     @property
     def phase(self) -> Phase:
         return "training"
@@ -115,32 +117,34 @@ class MeshPricing(Stage[MeshRecord]):
         return self.store(state, replace(record, finished=True, confirmed=confirmed)), None
 
     def _opening(self, state: State) -> tuple[State, Round | None]:
-        levels = range(tuning.FIRST_LEVELS)
+        levels, greeks = range(tuning.FIRST_LEVELS), tuple(dict.fromkeys(self.trade.request.greeks))
         try:
-            work = sum(map(self.costs.figures, levels))
+            work = sum(self.costs.figures(level, greeks) for level in levels)
         except PricingError:  # the model cannot take the long steps that find the mesh's ends
             work = math.inf
         # A limit too short for any method must not send a small trade to the slower one.
         allowed = max(tuning.FIRST_ESTIMATE_SHARE * state.budget, tuning.ALWAYS_SECONDS)
         if work < (math.inf if self._required else allowed) and self.costs.fits(levels[-1]):
-            return state, Round(Solving(), work, optional=False, points=len(levels))
+            return state, Round(Solving(greeks), work, optional=False, points=len(levels))
         if self._required:
             raise PricingError("This trade is too large for a mesh; set `method.mesh` to `auto`")
         return self.store(state, MeshRecord(finished=True)), None
 
     def _finer(self, state: State, found: MeshEstimate) -> Round | None:
         """The next mesh, if the price or a Greek needs it and there is room."""
-        level = len(found.figures)
-        work, time_left = self.costs.figures(level), self.deadline - state.spent
+        level, greeks = len(found.figures), found.unsettled()
+        if found.price_excess > 1:  # meshes too coarse for the price are not trusted for a Greek
+            greeks = found.latest_greeks()
+        work, time_left = self.costs.figures(level, greeks), self.deadline - state.spent
         if found.rounding > found.tolerance / 2 and found.half_width < 4 * found.rounding:
             return None
         if found.price_excess <= 1:
-            if found.greeks_excess <= 1:
+            if not greeks:
                 return None
             time_left = min(time_left, tuning.GREEKS_SHARE * state.budget)
         if work > tuning.TIME_SHARE * time_left or not self.costs.fits(level):
             return None
-        return Round(Solving(), work, optional=True, start=level)
+        return Round(Solving(greeks), work, optional=True, start=level)
 
     @staticmethod
     def _reason(found: MeshEstimate, late: bool) -> str | None:
@@ -167,7 +171,8 @@ class MeshPricing(Stage[MeshRecord]):
     def execute(self, state: State, round: Round, index: int, checkpoint: Checkpoint) -> Outcome:
         if isinstance(round.task, Checking):
             return check(self.layout, round.task.level, len(self.record(state).checks), checkpoint)
-        found = figures(self.layout, round.start + index, checkpoint)
+        assert isinstance(round.task, Solving)
+        found = figures(self.layout, round.start + index, round.task.greeks, checkpoint)
         if not all(map(math.isfinite, found.values.values())):
             raise FloatingPointError
         return found
