@@ -17,9 +17,24 @@ _NEWER = 1 / (_TRAPEZOID * (2 - _TRAPEZOID))
 
 
 @kernel
-def _sweep(
-    matrix: Array, right: Array, least: Array, upwards: bool, carried: Array, out: Array
-) -> None:
+def _factorise(stencil: Array, weights: Array, factors: Array) -> None:
+    """The elimination of (1 - weights stencil), upwards and downwards, as (2, 3, nodes): the
+    pivots, and the weights of the nodes behind and ahead. In one loop the divisions overlap."""
+    size, up, down = len(weights), 0.0, 0.0
+    for i in range(size):
+        j = size - 1 - i
+        pivot = 1 / (1 - weights[i] * (stencil[1, i] + stencil[0, i] * up))
+        up = weights[i] * stencil[2, i] * pivot
+        factors[0, 0, i], factors[0, 2, i] = pivot, up
+        factors[0, 1, i] = weights[i] * stencil[0, i] * pivot
+        pivot = 1 / (1 - weights[j] * (stencil[1, j] + stencil[2, j] * down))
+        down = weights[j] * stencil[0, j] * pivot
+        factors[1, 0, j], factors[1, 2, j] = pivot, down
+        factors[1, 1, j] = weights[j] * stencil[2, j] * pivot
+
+
+@kernel
+def _sweep(factors: Array, right: Array, least: Array, upwards: bool, out: Array) -> None:
     """Solve the tridiagonal system, holding each value above `least` as it is found.
 
     That is exact if the region where it binds reaches the end at which the substitution starts
@@ -27,33 +42,26 @@ def _sweep(
     """
     layers, size = right.shape
     first, stride = (0, 1) if upwards else (size - 1, -1)
-    behind, ahead = matrix[1 - stride], matrix[1 + stride]
-    pivot = 1 / matrix[1, first]
-    carried[first] = ahead[first] * pivot
+    pivots, behind, ahead = factors[0], factors[1], factors[2]
     for layer in range(layers):
-        out[layer, first] = right[layer, first] * pivot
-    for count in range(1, size):
-        i = first + stride * count
-        pivot = 1 / (matrix[1, i] - behind[i] * carried[i - stride])
-        carried[i] = ahead[i] * pivot
-        for layer in range(layers):
-            out[layer, i] = (right[layer, i] - behind[i] * out[layer, i - stride]) * pivot
-    for count in range(size - 1, -1, -1):
-        i = first + stride * count
-        if count < size - 1:
-            for layer in range(layers):
-                out[layer, i] -= carried[i] * out[layer, i + stride]
-        for layer in range(len(least)):
-            out[layer, i] = max(out[layer, i], least[layer, i])
+        known, found, last = right[layer], out[layer], 0.0
+        for count in range(size):
+            i = np.uintp(first + stride * count)  # unsigned, so that it is not tested for wrapping
+            last = found[i] = known[i] * pivots[i] + behind[i] * last
+        last = 0.0
+        for count in range(size - 1, -1, -1):
+            i = np.uintp(first + stride * count)
+            last = found[i] + ahead[i] * last
+            if len(least):
+                last = max(last, least[layer, i])
+            found[i] = last
 
 
 @kernel
-def _implicit(
-    matrix: Array, right: Array, least: Array, carried: Array, swept: Array, out: Array
-) -> None:
+def _implicit(factors: Array, right: Array, least: Array, swept: Array, out: Array) -> None:
     """The larger of both sweeps is exact for exercise on any one interval (Le Floc'h 2022)."""
     for sweep in range(2 if len(least) else 1):
-        _sweep(matrix, right, least, sweep == 0, carried, swept if sweep else out)
+        _sweep(factors[sweep], right, least, sweep == 0, swept if sweep else out)
     for layer in range(len(least)):
         for i in range(out.shape[1]):
             out[layer, i] = max(out[layer, i], swept[layer, i])
@@ -115,12 +123,11 @@ def tr_bdf2(
     """
     size, values, guess = values.shape[1], values.copy(), np.empty(values.shape)
     known, right, swept = np.empty(values.shape), np.empty(values.shape), np.empty(values.shape)
-    matrix, weights, carried = np.empty((3, size)), np.empty(size), np.empty(size)
+    factors, weights = np.empty((2, 3, size)), np.empty(size)
     for dt in steps:
         for i in range(size):
             weights[i] = free[i] * _IMPLICIT_SHARE * dt
-            matrix[0, i], matrix[2, i] = -weights[i] * stencil[0, i], -weights[i] * stencil[2, i]
-            matrix[1, i] = 1 - weights[i] * stencil[1, i]
+        _factorise(stencil, weights, factors)
         for stage in range(2):
             if stage == 0:
                 _trapezoid_terms(values, stencil, weights, free, pins, known)
@@ -134,6 +141,6 @@ def tr_bdf2(
                     if opening:  # the trapezoid's explicit half
                         _add_weighted(known, jumped, weights, known)
                     _add_weighted(known, jumped, weights, right)
-                _implicit(matrix, right if len(jumps) else known, least, carried, swept, guess)
+                _implicit(factors, right if len(jumps) else known, least, swept, guess)
         values, guess = guess, values
     return values
