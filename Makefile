@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 .PHONY: serve test test-long lint lock image generators
 .PHONY: benchmark benchmark-growth benchmark-papers benchmark-book benchmark-service
-.PHONY: benchmark-notes benchmark-rates benchmark-scripts
+.PHONY: benchmark-heston benchmark-notes benchmark-rates benchmark-scripts
 
 serve: .venv/runtime.installed
 	@exec $(BIN)/snell serve $(ARGS)
@@ -45,6 +45,9 @@ benchmark: .venv/dev.installed
 
 benchmark-growth: .venv/dev.installed
 	$(BIN)/python -m benchmarks.growth $(ARGS)
+
+benchmark-heston: .venv/dev.installed
+	$(BIN)/python -m benchmarks.heston
 
 benchmark-notes: .venv/dev.installed
 	$(BIN)/python -m benchmarks.notes $(ARGS)
