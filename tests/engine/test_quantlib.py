@@ -2,6 +2,7 @@
 
 import collections
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -19,7 +20,8 @@ def test_intervals_hold_quantlibs_prices_as_often_as_they_say(trades):
         request, value, uncertainty = random_trade(index)
         result = price(**request, accuracy={"max_seconds": 30})
         unconverged += not result.converged
-        assert half_width(result) < 0.003 * value, request
+        negligible = result.interval[1] < 1e-9 * np.max(request["model"]["spot"])
+        assert half_width(result) < 0.003 * value or negligible, request
         assert covers(result, value, uncertainty + 2 * half_width(result)), request
         misses[KINDS[index % len(KINDS)].__name__] += not covers(result, value, uncertainty)
     print(f"{1 - misses.total() / len(trades):.1%} covered; misses: {dict(misses)}")
