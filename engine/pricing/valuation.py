@@ -27,6 +27,7 @@ from engine.sampling.sampler import Design, FreshDraws, key, pseudo_normals
 from engine.trade.plan import Plan
 from engine.trade.trade import Trade
 
+_STRETCHED_WIDENING = 4  # times the usual 16 MB of draws
 _OUTER_BLOCK = 1_024
 
 
@@ -135,11 +136,17 @@ class Valuation:
         self.bounds = plan.dual != "none" and fit.martingale.present
         # With nothing that ties draws together, a block need not hold them all at once.
         source = self.source
-        independent = source.design == Design() and source.copies == 1 and not source.stretches
+        independent = source.design == Design() and source.copies == 1
         coupled = trade.stepped and not (fit_shows_bias(self.grids, fit))
-        self._bare = independent and not (coupled or fit.controls or fit.drift)
+        plain = independent and not (coupled or fit.controls or fit.drift)
+        self._bare = plain and not source.stretches
         if self._bare:
-            self.source.block_points = max(self.source.block_points, BLOCK_PATHS)
+            source.block_points = max(source.block_points, BLOCK_PATHS)
+        elif plain:
+            # Stretching needs whole paths. With many dates, a block of the usual memory would be
+            # so narrow that each step's Python took longer than its arithmetic.
+            wider = min(_STRETCHED_WIDENING * source.block_points, BLOCK_PATHS)
+            source.block_points = max(source.block_points, wider)
 
     def stream(self, purpose: int) -> tuple[int, ...]:
         """The stream of this fit's draws for that purpose."""
