@@ -20,7 +20,6 @@ from engine.schema.settings import Basis, Method
 from engine.trade.trade import Trade
 
 AUTO_DIMENSIONS = 4_096  # beyond this a block has too few points for Sobol's to cover evenly
-_LEAST_EXPLORED = 1e-4
 _AUTO_PCA_STEPS = 128  # beyond this the bridge is as good, and cheaper
 _PLAIN_FUNCTIONS = 60
 _FEWEST_TRAINING_PATHS = 16
