@@ -21,7 +21,8 @@ _FIELDS = {
     "cap": {"right", "notional", "strike", "maturity", "periods"},
 }
 _DEVIATIONS = 7.5
-_NODES = (81, 121)
+_NODES = (71, 91, 121)
+"""A Greek's error depends on where a kink falls between nodes, so two grids can agree by chance."""
 _FINER = 8
 """The value of waiting is smooth and is kept on the nodes; decisions are made between them too."""
 _NOISE = 1e-10
@@ -196,7 +197,7 @@ def _measures(contract, model, nodes):
 
 def _greeks(contract, model, nodes):
     def slope(step, moved):
-        step *= (_NODES[0] / nodes) ** 2  # so that the two grids' gap shows the step's error too
+        step *= (_NODES[0] / nodes) ** 2  # so that the grids' gaps show the step's error too
         up, down = (_price(contract, model, nodes, **moved(side * step)) for side in (1, -1))
         return (up - down) / (2 * step)
 
@@ -240,7 +241,7 @@ def _contract(product):
     return contract
 
 
-def fitted(model, nodes=_NODES[1]):
+def fitted(model, nodes=_NODES[-1]):
     """With `sigma` in place of `quotes`: each piece is found by pricing its quote."""
     model = copy.deepcopy(model)
     steps = model["sigma"] = {"times": [], "values": []}
@@ -282,8 +283,9 @@ def solve(request, what):
         "greeks": _greeks,
         "risk": lambda *given: _risk(*given, request["risk"]),
     }[what]
-    coarse, fine = (method(contract, model, nodes) for nodes in _NODES)
+    *coarser, fine = (method(contract, model, nodes) for nodes in _NODES)
     noise = _NOISE * (product.get("face") or product["notional"]) * (100 if what == "greeks" else 1)
     return {
-        name: Figure(float(v), float(abs(v - coarse[name]) + noise)) for name, v in fine.items()
+        name: Figure(float(value), float(max(abs(value - c[name]) for c in coarser) + noise))
+        for name, value in fine.items()
     }

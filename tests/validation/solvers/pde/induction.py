@@ -8,13 +8,17 @@ from scipy.optimize import brentq
 
 from tests.validation.solvers import terms
 from tests.validation.solvers.pde import grids
+from tests.validation.solvers.pde.lattice import Plane
 
 _FEWEST_STEPS = 3  # Between two dates, on the coarsest lattice.
 _HORIZON_STEPS = 10
 
 
-def roll_back(contract, lattice, horizon=0.0):
-    """The values today, and those just after the horizon and each date before it."""
+def roll_back(contract, lattice, horizon=0.0, trail=None):
+    """The values today, and those just after the horizon and each date before it.
+
+    `trail` is a list that gets each step's time and its value at today's state.
+    """
     contract.attach(lattice)
     breaks = [terms.instant(time) for time in lattice.breaks if 0 < time < contract.maturity]
     times = sorted({0.0, horizon, *breaks, *contract.dates}, reverse=True)
@@ -30,6 +34,8 @@ def roll_back(contract, lattice, horizon=0.0):
         graded = rough - end < (end - start) / 2
         for later, earlier in grids.steps(start, end, count * lattice.level, graded):
             values = contract.step(values, later, earlier)
+            if trail is not None:
+                trail.append((earlier, values[-1][lattice.origin]))
     if 0.0 in contract.dates:
         values = contract.on_date(values, 0.0)
     return contract.today(values), kept
@@ -40,9 +46,13 @@ def price(contract, lattice):
 
 
 def greeks(contract, lattice):
-    values, _ = roll_back(contract, lattice)
+    trail = []
+    values, _ = roll_back(contract, lattice, trail=trail)
     figures = {"price": values[-1][lattice.origin], **lattice.slopes(values[-1])}
     decay = -lattice.generator(values[-1:], 0.0)[0][lattice.origin]
+    if isinstance(lattice, Plane) and getattr(contract, "american", False):
+        # The generator would magnify the ripples that alternating directions leave at the boundary.
+        decay = np.polyfit(*zip(*trail[-3:], strict=True), deg=2)[1]
     figures["theta"] = 0.0 if contract.exercised_now(values) else decay
     for name, (field, size, asset) in lattice.bumps().items():
         # The bump shrinks with the cells, so that extrapolation removes its error too.
