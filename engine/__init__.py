@@ -19,10 +19,11 @@ def price(request: "Request | Mapping[str, Any]") -> "Result":
     """
     # Imported here so that `snell --help` and the API do not pay for the numerics.
     from engine.planning.admission import parse_request
-    from engine.run import complete
+    from engine.run import compile_once, complete
     from engine.schema.request import Request, time_budget
 
     if isinstance(request, Request):
         request = request.model_dump(mode="json", exclude_unset=True)
     parsed = parse_request(request)
+    compile_once()  # or compiling would use up the time limit
     return complete(parsed.seeded(), time_budget(parsed))

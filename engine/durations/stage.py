@@ -52,6 +52,11 @@ class Shifting(Task):
         return Durations.name
 
 
+def duration_work(trade: Trade) -> float:
+    """Seconds for all three values."""
+    return 3 * _DATE_SECONDS[trade.early] * len(trade.stepping.times)
+
+
 class Durations(Stage[DurationRecord]):
     """It needs nothing from the price's stage."""
 
@@ -74,8 +79,7 @@ class Durations(Stage[DurationRecord]):
     def next(self, state: State, elapsed: Elapsed) -> tuple[State, Round | None]:
         if self.record(state).values:
             return state, None
-        work = _DATE_SECONDS[self._trade.early] * self._problem.steps
-        return state, Round(Shifting(), 3 * work, optional=False)
+        return state, Round(Shifting(), duration_work(self._trade), optional=False)
 
     def execute(self, state: State, round: Round, index: int, checkpoint: Checkpoint) -> Outcome:
         try:

@@ -43,13 +43,13 @@ class AdjointWalk(Task):
 
 
 class AdjointGreeks(Stage[AdjointRecord]):
-    """It runs last, when the fit is final, and reports the Greeks of `others` with its own."""
+    """It runs last, when the fit is final."""
 
     name = "adjoint"
     record_type = AdjointRecord
 
-    def __init__(self, pricing: Pricing, others: Stage[Any] | None) -> None:
-        self._pricing, self._others = pricing, others
+    def __init__(self, pricing: Pricing) -> None:
+        self._pricing = pricing
         self._costs, self._trade = pricing.steering.costs, pricing.trade
         self._cached: Adjoint | None = None
 
@@ -126,17 +126,7 @@ class AdjointGreeks(Stage[AdjointRecord]):
     def report(self, state: State) -> dict[str, Any]:
         own = self._adjoint(state).names
         greeks = {name: sensitivity(self._figures(state, name)) for name in own}
-        used = dict.fromkeys(own, "pathwise")
-        fields = self._others.report(state) if self._others else {}
-        if fields:
-            theirs = fields["method"]["greek_estimator"]
-            used |= theirs if isinstance(theirs, dict) else dict.fromkeys(fields["greeks"], theirs)
-            greeks |= fields["greeks"]
-        asked, alike = self._trade.request.greeks, set(used.values()) == {"pathwise"}
-        return fields | {
-            "greeks": {name: greeks[name] for name in asked},
-            "method": {"greek_estimator": "pathwise" if alike else {n: used[n] for n in asked}},
-        }
+        return {"greeks": greeks, "method": {"greek_estimator": "pathwise"}}
 
 
 def _figure(tally: Tally, name: str, asset: int, unit: float) -> tuple[float, float]:

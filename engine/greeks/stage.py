@@ -14,10 +14,13 @@ from engine.greeks.sensitivities import Sensitivities
 from engine.methods.strategy import Checkpoint
 from engine.pricing.records import FitSize, Fitting
 from engine.pricing.stage import Pricing
-from engine.pricing.tuning import FIRST_SHARE
+from engine.pricing.tuning import FIRST_SHARE, ROUND_SECONDS
 from engine.rounds.stage import Elapsed, Stage
 from engine.rounds.state import Outcome, Round, State, Task
 from engine.rounds.tally import Tally, merged
+
+_SAFE_SHARE = 0.2
+"""Of the time left: a first round that takes no more will finish even on a busy machine."""
 
 
 @record
@@ -66,7 +69,7 @@ class Greeks(Stage[GreeksRecord]):
         return record.tallies if record.size == self._pricing.current(state).fit.size else {}
 
     def _deadline(self, state: State) -> float:
-        """The adjoint's first round comes after, and cannot be cut short."""
+        """The adjoint's first round comes after, and must be left time."""
         return state.budget * (1 - FIRST_SHARE * bool(by_adjoint(self._trade)))
 
     def _price_work(self, state: State) -> float:
@@ -83,14 +86,19 @@ class Greeks(Stage[GreeksRecord]):
         if found.exercised:
             return state, None if elapsed.past(state.budget) else self._closer_look(state)
         done = max((tally.paths for tally in tallies.values()), default=0) // greeks.source.copies
+        waiting = tuple(name for name in self._names if name not in tallies)
+        if done and waiting:
+            return state, self._first_round(state, waiting, done)
         if accuracy.paths:
             assert valued.value is not None
             share = min(tuning.WORK_SHARE / greeks.formulas.walks(self._names), 1.0)
             paths = max(int(valued.value.paths * share), tuning.FEWEST_FIXED_PATHS)
             left = greeks.source.points_for(paths) - done
+            if not done:
+                return state, self._first_round(state, waiting, left)
             return state, self._round(state, self._names, done, left) if left > 0 else None
         if not done:
-            return state, self._round(state, self._names, 0, self._first_points(state))
+            return state, self._first_round(state, waiting, self._first_points(state))
         round = self._improvement(state, tallies, done, self._trade.tolerance(found.price))
         if round and isinstance(round.task, Fitting):
             state = self.store(state, replace(self.record(state), earlier=self._findings(state)))
@@ -105,6 +113,18 @@ class Greeks(Stage[GreeksRecord]):
         if affordable and boundary_is_in_doubt(self._sensitivities(state), valued.value):
             return self._pricing.offers(state).finer(size, math.inf)
         return None
+
+    def _first_round(self, state: State, names: tuple[str, ...], points: int) -> Round:
+        """For all of these Greeks; or if time may run out, for the first alone, with any others
+        that its markets give too."""
+        whole = self._round(state, names, 0, points)
+        at_risk = whole.work > max(_SAFE_SHARE * (state.budget - state.spent), ROUND_SECONDS / 2)
+        if not at_risk or self.record(state).earlier:
+            return whole
+        formulas = self._sensitivities(state).formulas
+        own = set(formulas.bumps(names[:1]))
+        sharing = [name for name in names[1:] if own & set(formulas.bumps([name]))]
+        return self._round(state, (names[0], *sharing), 0, points)
 
     def _first_points(self, state: State) -> int:
         greeks = self._sensitivities(state)
@@ -164,7 +184,8 @@ class Greeks(Stage[GreeksRecord]):
         )
         refits = 0 if done else sum(map(greeks.scenarios.refitted, greeks.formulas.bumps(names)))
         work = round.work + refits * self._costs.fit(greeks.fit.size)
-        round = replace(round, work=work, optional=done > 0 or bool(self.record(state).earlier))
+        has_some = bool(self._tallies(state) or self.record(state).earlier)
+        round = replace(round, work=work, optional=has_some)
         return round.cut_at(self._deadline(state), state.budget)
 
     def execute(self, state: State, round: Round, index: int, checkpoint: Checkpoint) -> Outcome:
@@ -174,7 +195,8 @@ class Greeks(Stage[GreeksRecord]):
     def absorb(self, state: State, round: Round, outcomes: Sequence[Outcome | None]) -> State:
         assert isinstance(round.task, Bumping)
         new = merged(outcome for outcome in outcomes if isinstance(outcome, Tally))
-        if new is None:
+        # Part of a first round is too few paths for their error to be trusted.
+        if new is None or (round.start == 0 and any(each is None for each in outcomes)):
             return state
         tallies = dict(self._tallies(state))
         for name in round.task.names:
@@ -189,7 +211,13 @@ class Greeks(Stage[GreeksRecord]):
         earlier = self.record(state).earlier
         if earlier and not (tallies or found.exercised):
             return earlier
-        return findings(self._sensitivities(state), tallies, valued.value, found.price)
+        every = findings(self._sensitivities(state), tallies, valued.value, found.price)
+        if found.exercised:
+            return every
+        return Findings(
+            {name: every.figures[name] for name in tallies},
+            {name: every.estimators[name] for name in tallies},
+        )
 
     def report(self, state: State) -> dict[str, Any]:
         return greek_fields(self._findings(state))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Amount, Array, Mask
+from engine.grids.interrupts import allow_interrupt
 from engine.grids.memo import Memo
 from engine.grids.survival import survive
 from engine.grids.tuning import STEEPEST_DRIFT
@@ -148,6 +149,7 @@ class Problem(Memo):
 
     def move(self, index: int, state: Array, draws: Array) -> Move:
         """The model's part of step `index`."""
+        allow_interrupt()
         return self.dynamics.step(state, self.spans[index], draws[: self._model_factors])
 
     def advance(self, index: int, now: Snapshot, draws: Array) -> Step:

@@ -1,22 +1,25 @@
 """The stages that a request needs, in the order in which they run."""
 
 import sys
+from functools import cache
 from typing import Any
 
 from engine.durations.stage import Durations
-from engine.greeks.adjoint import by_adjoint, by_scenarios
-from engine.greeks.adjoint_stage import AdjointGreeks
-from engine.greeks.stage import Greeks
 from engine.mesh.choice import uses_mesh
 from engine.mesh.risk import MeshRisk
 from engine.mesh.stage import MeshPricing
-from engine.planning.calibrating import Calibrating
+from engine.planning import absences
+from engine.planning.calibrating import Calibrating, Stages
+from engine.planning.contest import Contest
 from engine.planning.deadlines import PRICE_SHARE, price_deadline
+from engine.planning.greeks import greek_stages
+from engine.pricing import tuning
+from engine.pricing.rough import RoughPricing
 from engine.pricing.stage import Pricing
 from engine.risk.stage import Risk
 from engine.rounds.conditional import Conditional
+from engine.rounds.punctual import Punctual
 from engine.rounds.stage import Stage
-from engine.rounds.state import State
 from engine.schema.limits import Limits
 from engine.schema.products.bond import Bond
 from engine.schema.request import Request
@@ -25,7 +28,7 @@ from engine.trade.plan import make_plan
 from engine.trade.trade import Trade
 
 
-def stages_for(request: Request, budget: float, training_bytes: int) -> list[Stage[Any]]:
+def stages_for(request: Request, budget: float, training_bytes: int) -> Stages:
     """For a request that was accepted, and so is within the other limits."""
     limits = Limits(sys.maxsize, sys.maxsize, training_bytes=training_bytes)
     trade = Trade(request, limits, calibrated=False)
@@ -36,57 +39,48 @@ def stages_for(request: Request, budget: float, training_bytes: int) -> list[Sta
     return _pricing_stages(trade, budget)
 
 
-def _pricing_stages(trade: Trade, budget: float) -> list[Stage[Any]]:
-    durations = [Durations(trade)] if isinstance(trade.request.product, Bond) else []
-    return [*_price_and_risk(trade, budget), *durations]
-
-
-def _price_and_risk(trade: Trade, budget: float) -> list[Stage[Any]]:
+def _pricing_stages(trade: Trade, budget: float) -> Stages:
     request, plan = trade.request, make_plan(trade)
     pricing = Pricing(trade, plan, price_deadline(trade, plan, budget))
-    after_price: list[Stage[Any]] = []
+    price = Punctual(pricing)
+    on_paths = [_rough_price(pricing, price, budget), price]
+    durations = []
+    if isinstance(request.product, Bond):
+        durations.append(Punctual(Durations(trade), absences.no_duration))
+    after_price: Stages = []
     if request.risk:
-        after_price.append(Risk(pricing))
+        after_price.append(Punctual(Risk(pricing), absences.no_risk, needs=price))
     if request.greeks:
-        after_price += _greek_stages(pricing)
+        after_price += greek_stages(pricing, price)
     if not uses_mesh(trade):
-        return [pricing, *after_price]
+        return [*on_paths, *durations, *after_price]
+
     # The mesh finds the Greeks with the price, so only risk must be left time.
     mesh = MeshPricing(trade, PRICE_SHARE * budget if request.risk else budget)
-    return _mesh_before_paths(mesh, pricing, after_price)
-
-
-def _greek_stages(pricing: Pricing) -> list[Stage[Any]]:
-    if not by_adjoint(pricing.trade):
-        return [Greeks(pricing)]
-    if not by_scenarios(pricing.trade):
-        return [AdjointGreeks(pricing, None)]
-    others = Greeks(pricing)
-    return [Conditional(others, reports=lambda _: False), AdjointGreeks(pricing, others)]
-
-
-def _mesh_before_paths(
-    mesh: MeshPricing, pricing: Pricing, after_price: list[Stage[Any]]
-) -> list[Stage[Any]]:
-    """Paths price the trade only if the mesh hands it over, and are used only if they do better."""
-
-    def paths_win(state: State) -> bool:
-        if not mesh.hands_over(state):
-            return False
-        if not mesh.record(state).confirmed:
-            return True
-        solved, drawn = mesh.estimate(state), pricing.interval(pricing.current(state))
-        overlap = drawn.low <= solved.high and solved.low <= drawn.high
-        return overlap and drawn.half_width < solved.half_width
-
-    def mesh_wins(state: State) -> bool:
-        return not paths_win(state)
-
-    stages: list[Stage[Any]] = [
-        Conditional(mesh, reports=mesh_wins),
-        Conditional(pricing, runs=mesh.hands_over, reports=paths_win),
-        *(Conditional(stage, runs=paths_win, reports=paths_win) for stage in after_price),
+    contest = Contest(mesh, pricing, price)
+    stages: Stages = [
+        Conditional(contest.timed_mesh, reports=contest.mesh_wins),
+        *(Conditional(s, runs=contest.paths_try, reports=contest.paths_win) for s in on_paths),
+        *durations,
+        *(Conditional(s, runs=contest.paths_win, reports=contest.paths_win) for s in after_price),
     ]
-    if mesh.trade.request.risk:
-        stages.append(Conditional(MeshRisk(mesh), runs=mesh_wins, reports=mesh_wins))
+    if request.risk:
+        risk = Punctual(MeshRisk(mesh), absences.no_risk)
+        stages.append(Conditional(risk, runs=contest.mesh_wins, reports=contest.mesh_wins))
     return stages
+
+
+def _rough_price(pricing: Pricing, price: Punctual, budget: float) -> Stage[Any]:
+    """It stands in for a first estimate that was cut short. Where that looks likely it comes
+    first, which keeps the limit and gives an early interval."""
+    rough = RoughPricing(pricing.trade, pricing.plan)
+
+    @cache
+    def comes_first() -> bool:
+        work = pricing.steering.first_work()
+        slow = work > max(tuning.FIRST_SHARE * budget, tuning.ROUND_SECONDS)
+        return slow and work > tuning.ROUGH_ADVANTAGE * rough.round(budget).work
+
+    return Conditional(
+        rough, runs=lambda state: price.missed(state) or comes_first(), reports=price.missed
+    )

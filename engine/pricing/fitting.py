@@ -7,6 +7,7 @@ import numpy as np
 
 from engine import martingales
 from engine.arrays import Array
+from engine.grids.interrupts import allow_interrupt
 from engine.grids.problem import Problem
 from engine.methods.adapted_basis import SIZES
 from engine.methods.array_rqmc import sorted_draws
@@ -136,6 +137,7 @@ def _training_blocks(problem: Problem, plan: Plan, paths: int, stream: Stream) -
             )
             fresh = FreshDraws(key(stream, first), *block.shape)
             for k in range(problem.steps):
+                allow_interrupt()
                 block[k] = fresh.step(k, block.shape[2])
             yield block
         return

@@ -134,7 +134,7 @@ def _blind_spot(trade: Trade, valued: ValuedFit, tally: Tally) -> float:
     paths missed may still have a chance of a few in n."""
     if trade.certain:
         return 0.0
-    if all_paid_the_same(tally):
+    if valued.fit.rough or all_paid_the_same(tally):
         return trade.contract.size / tally.paths
     straddled = sequence_may_straddle_a_jump(tally, trade.contract.continuous)
     if valued.fit.controlled or not (straddled or controls_match_the_payoff(tally)):
@@ -159,17 +159,26 @@ def _unbalanced_hedge(tally: Tally) -> float:
     return mean if mean > tuning.UNBALANCED_HEDGE * tally.error("hedge") else 0.0
 
 
+def _share_seen(remoteness: float, paths: int) -> float:
+    furthest = -special.ndtri(tuning.RAREST_SEEN / paths)
+    return float(special.ndtr(furthest - 1 - remoteness))
+
+
+def within_reach(remoteness: float, paths: int) -> bool:
+    """Whether so many plain paths see enough of a value that lies so far out."""
+    return _share_seen(remoteness, paths) >= tuning.LEAST_SEEN_VALUE
+
+
 def beyond_reach(remoteness: float, paths: int) -> float:
     """The value on paths too remote to be drawn without a drift, over the value that is seen."""
     if not remoteness:
         return 0.0
-    furthest = -special.ndtri(tuning.RAREST_SEEN / paths)
-    seen = float(special.ndtr(furthest - 1 - remoteness))
-    if seen < tuning.LEAST_SEEN_VALUE:
+    if not within_reach(remoteness, paths):
         raise PricingError(
             "Most of this value lies on paths too rare to be drawn without a drift; "
             "set `method.importance` to `auto`"
         )
+    seen = _share_seen(remoteness, paths)
     return 2 * (1 - seen) / seen
 
 
@@ -200,6 +209,15 @@ def _step_bias(tally: Tally, grids: CoupledGrids, confidence: float) -> tuple[fl
     return down, 0.0, up
 
 
+def _between_dates(trade: Trade, valued: ValuedFit) -> float:
+    """What foresight would gain by exercising between the dates of a rough price's grid. With no
+    policy the grids cannot show it, so it is taken from how far a spot overshoots in one step."""
+    if not (valued.fit.rough and trade.contract.anytime) or trade.certain:
+        return 0.0
+    deviation = trade.grids(0).finest.outline.sds[:, : trade.dynamics.assets].max()
+    return tuning.OVERSHOOT * float(deviation) * trade.contract.size
+
+
 def _moved(bound: Estimate, by: float, least: float) -> Estimate:
     """The holder is sure of `least`."""
     value = bound.value + by
@@ -226,6 +244,8 @@ def interval(trade: Trade, plan: Plan, valued: ValuedFit) -> Interval:
     unseen = -math.log((1 - confidence) / 2) * blind + _unbalanced_hedge(tally)
 
     down, shift, up = _step_bias(tally, grids, confidence)
+    between = _between_dates(trade, valued)
+    down, up = down + between * contract.issuer_decides, up + between * contract.holder_decides
     low = min(lower.value - math.hypot(below.margin, unseen), price) - down - rounding
     high = max(upper.value + math.hypot(above.margin, unseen), price) + up + rounding
     high += max(contract.floor - price, 0.0)  # no value is below the floor, so that much was noise

@@ -56,6 +56,7 @@ class Fit:
     controlled: bool  # whether the martingale controls the price
     use_sequence: bool = False  # whether to draw from one where the plan left that open
     remoteness: float = 0.0  # with no drift: in deviations, where a heavy tail has its value
+    rough: bool = False  # whether nothing at all was fitted, for want of time
 
     @property
     def martingale(self) -> Martingale:

@@ -9,7 +9,6 @@ from engine.methods.profile import exercise_profile
 from engine.pricing import statistics, tuning
 from engine.pricing.interval import Interval, interval
 from engine.pricing.records import Fit, ValuedFit
-from engine.pricing.source import Source
 from engine.pricing.valuation import Valuation
 from engine.rounds.tally import Tally
 from engine.schema.result import Estimate, ExerciseProfile, Notice
@@ -28,13 +27,19 @@ _REASONS = {
 }
 
 
+_ROUGH = (
+    "`max_seconds` was too short for the first fit, so the price is from a few plain paths on "
+    "which nobody exercises early. The interval allows for that. Raise `accuracy.max_seconds`."
+)
+
+
 def _has_heavy_tail(tally: Tally, found: Interval) -> bool:
     skewed = tally.units > tuning.HEAVY_TAIL_UNITS and abs(tally.skew("value")) > tuning.HEAVY_SKEW
     return skewed and found.std_error > tuning.HEAVY_TAIL_ERROR * abs(found.price)
 
 
 def _warnings(
-    trade: Trade, plan: Plan, reason: str | None, tally: Tally, found: Interval
+    trade: Trade, plan: Plan, fit: Fit, reason: str | None, tally: Tally, found: Interval
 ) -> list[Notice]:
     notices = list(trade.notices)
 
@@ -43,6 +48,8 @@ def _warnings(
 
     if reason:
         warn(reason, _REASONS[reason])
+    if fit.rough:
+        warn("rough_price", _ROUGH)
     if trade.early and plan.dual == "none":
         warn(
             "no_dual_bound",
@@ -64,7 +71,8 @@ def _warnings(
     return notices
 
 
-def _method(trade: Trade, plan: Plan, source: Source, found: Interval) -> dict[str, JsonValue]:
+def _method(valuation: Valuation, valued: ValuedFit, found: Interval) -> dict[str, JsonValue]:
+    trade, plan, source = valuation.trade, valuation.plan, valuation.source
     fit = source.fit
     martingale, policy = fit.martingale, fit.policy
     controls: list[JsonValue] = list(dict.fromkeys(name.split("/")[0] for name in fit.controls))
@@ -80,14 +88,14 @@ def _method(trade: Trade, plan: Plan, source: Source, found: Interval) -> dict[s
     }
     if plan.construction == "array":
         method["sort"] = plan.sort
-    if trade.early:
+    if trade.early and not fit.rough:
         method["policy"] = policy.policy if fit.training_paths else "tvr"
         if not fit.training_paths:
             method["basis"] = martingale.own_basis(fit.size.level)
         elif policy.policy != "threshold":
             names = ("family", "degree", "payoff", "in_the_money_only")
             method["basis"] = {name: getattr(policy, name) for name in names}
-        nested = found.nested or plan.dual == "nested"
+        nested = found.nested or (plan.dual == "nested" and (trade.certain or bool(valued.nested)))
         method["dual"] = "none" if plan.dual == "none" else "nested" if nested else "martingale"
     if trade.scheme:
         method["scheme"] = trade.scheme
@@ -95,7 +103,7 @@ def _method(trade: Trade, plan: Plan, source: Source, found: Interval) -> dict[s
         grids = trade.grids(fit.size.refinement)
         steps = trade.request.method.steps
         method["steps"] = grids.finest.steps if steps == "auto" else steps
-    if fit.training_paths or plan.training_paths:
+    if fit.training_paths or (plan.training_paths and not fit.rough):
         method["training_paths"] = plan.training_paths or fit.training_paths
     return method
 
@@ -108,7 +116,7 @@ def _exercise(trade: Trade, fit: Fit, tally: Tally, found: Interval) -> Exercise
 
 
 def _in_sample(trade: Trade, fit: Fit) -> Estimate | None:
-    if not (trade.early or fit.martingale.present):
+    if fit.rough or not (trade.early or fit.martingale.present):
         return None
     grids = trade.grids(fit.size.refinement)
     value = grids.extrapolated([each.in_sample for each in fit.strategies])["value"]
@@ -124,6 +132,9 @@ def price_fields(valuation: Valuation, valued: ValuedFit, reason: str | None) ->
     measured = found.std_error**2 > 0 and plain > 0 and not found.uniform
     contract, bounded = trade.contract, plan.dual != "none"
     means = {name: tally.mean(statistics.PREFIX + name) for name in contract.statistics}
+    # With no policy, nothing is known of how the contract ends.
+    profiled = trade.early and not valued.fit.rough
+    unknown = valued.fit.rough and contract.statistics
     return {
         "price": found.price,
         "std_error": found.std_error,
@@ -135,10 +146,17 @@ def price_fields(valuation: Valuation, valued: ValuedFit, reason: str | None) ->
         "converged": reason is None,
         "paths": tally.paths,
         "variance_reduction": plain / found.std_error**2 if measured else None,
-        "exercise": _exercise(trade, valued.fit, tally, found) if trade.early else None,
-        "warnings": _warnings(trade, plan, reason, tally, found),
-        "method": _method(trade, plan, valuation.source, found),
+        "exercise": _exercise(trade, valued.fit, tally, found) if profiled else None,
+        "warnings": _warnings(trade, plan, valued.fit, reason, tally, found),
+        "method": _method(valuation, valued, found),
         "seed": trade.seed,
         "maturity_years": trade.maturity,
-        **contract.additions(found.price, means),
+        **({} if unknown else contract.additions(found.price, means)),
     }
+
+
+def progress_fields(trade: Trade, plan: Plan, valued: ValuedFit) -> dict[str, Any]:
+    """Its part of a run's progress."""
+    assert valued.value is not None
+    found = interval(trade, plan, valued)
+    return {"paths": valued.value.paths, "price": found.price, "interval": (found.low, found.high)}

@@ -13,7 +13,7 @@ from engine.methods.strategy import Checkpoint
 from engine.pricing.costs import block_paths
 from engine.pricing.records import Drift, FitSize
 from engine.pricing.source import SEARCH
-from engine.pricing.tuning import WIDE_DEVIATION
+from engine.pricing.tuning import MOST_GLANCE_DRAWS, WIDE_DEVIATION
 from engine.sampling.sampler import Stream, key, pseudo_normals
 from engine.trade.plan import Plan
 from engine.trade.trade import Trade
@@ -53,7 +53,10 @@ def find_drifts(
 
 def _pays_often(problem: Problem, kind: Martingale, stream: Stream) -> bool:
     """Whether plain paths show the payoff well enough for that martingale to need no drift."""
-    paths = block_paths(problem.steps * problem.factors, kind.glance_paths)
+    dimensions = problem.steps * problem.factors
+    paths = min(
+        block_paths(dimensions, kind.glance_paths), max(MOST_GLANCE_DRAWS // dimensions, 16)
+    )
     draws = pseudo_normals(key(stream, 0), (problem.steps, problem.factors, paths))
     share = kind.least_paying_share
     often = np.mean(importance.potential(problem, draws, share) > 0) > share
@@ -70,15 +73,19 @@ def _landscape(problem: Problem, modes: int, stream: Stream, checkpoint: Checkpo
     )
 
 
+def life_deviation(trade: Trade) -> float:
+    """The largest deviation of a log spot at maturity, roughly."""
+    problem = trade.grids(0).coarsest
+    if not trade.dynamics.exact:
+        return float(problem.deviations.max())
+    start, rest = problem.dynamics.initial[:, None], np.zeros((problem.factors, 1))
+    return float(trade.dynamics.step(start, Span(0.0, trade.contract.maturity), rest).sd.max())
+
+
 def remoteness(trade: Trade, checkpoint: Checkpoint) -> float:
     """How many deviations out the value lies, if the spot's tail is heavy enough to hide it."""
     problem = trade.grids(0).coarsest
-    # One step over the whole life is a cheap first look.
-    start, rest = problem.dynamics.initial[:, None], np.zeros((problem.factors, 1))
-    whole = Span(0.0, trade.contract.maturity)
-    if trade.dynamics.exact and trade.dynamics.step(start, whole, rest).sd.max() < WIDE_DEVIATION:
-        return 0.0
-    if problem.deviations.max() < WIDE_DEVIATION:
+    if life_deviation(trade) < WIDE_DEVIATION or problem.deviations.max() < WIDE_DEVIATION:
         return 0.0
     stream = (trade.seed, SEARCH)
     particles = find_particles(

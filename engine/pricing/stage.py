@@ -11,7 +11,7 @@ from engine.pricing.fitting import fit_method
 from engine.pricing.interval import Interval, interval
 from engine.pricing.offers import Offers
 from engine.pricing.records import PRICE, Batch, Bounding, Fit, Fitting, PriceRecord, ValuedFit
-from engine.pricing.report import price_fields
+from engine.pricing.report import price_fields, progress_fields
 from engine.pricing.steering import Steering, Stop
 from engine.pricing.valuation import Valuation
 from engine.rounds.stage import Elapsed, Stage
@@ -70,7 +70,9 @@ class Pricing(Stage[PriceRecord]):
             choice = self.steering.next(self.offers(state), valued, source)
         if isinstance(choice, Round):
             deadline = state.budget if record.reopened else self.deadline
-            if not (choice.optional and elapsed.past(deadline)):
+            if not choice.optional:  # no later stage has any use for its time without it
+                return self._with_fraction(state), choice
+            if not elapsed.past(deadline):
                 return self._with_fraction(state), choice.cut_at(deadline, state.budget)
             choice = Stop("time_limit")
         best = self.record(state)
@@ -132,7 +134,8 @@ class Pricing(Stage[PriceRecord]):
             reopened = record.reopened or record.settled_after is not None
             return self.store(state, replace(opened, reopened=reopened))
         batches = [outcome for outcome in outcomes if isinstance(outcome, Batch)]
-        if valued is None or not batches:
+        # Part of a first round is too few paths for their error to be trusted.
+        if valued is None or not batches or (round.start == 0 and len(batches) < len(outcomes)):
             return state
         tallies = [batch.tally for batch in batches]
         if isinstance(round.task, Bounding):
@@ -150,13 +153,8 @@ class Pricing(Stage[PriceRecord]):
         record = self._narrowest(self.record(state))
         if record.current is None or record.current.value is None:
             return {"fraction": record.fraction}
-        found = self.interval(record.current)
-        return {
-            "fraction": record.fraction,
-            "paths": record.current.value.paths,
-            "price": found.price,
-            "interval": (found.low, found.high),
-        }
+        best = progress_fields(self.trade, self.plan, record.current)
+        return {"fraction": record.fraction, **best}
 
 
 def _with_learned_drift(fit: Fit, batches: Sequence[Batch]) -> Fit:

@@ -52,6 +52,12 @@ class Steering:
             size = smaller
         return Round(Fitting(size), self.costs.fit(size), optional=False)
 
+    def first_work(self) -> float:
+        """That of the first fit and its first paths."""
+        task = self.opening().task
+        assert isinstance(task, Fitting)
+        return self.costs.first_estimate(task.size)
+
     def next(self, offers: Offers, valued: ValuedFit, source: Source) -> Round | Stop:
         """What follows the last round of the current fit."""
         if round := self._first_estimate(offers, valued, source):
@@ -76,8 +82,7 @@ class Steering:
             return finer or offers.paths(Valuing(), source, 0, wanted)
         if self.plan.dual == "nested" and valued.nested is None and not self.trade.certain:
             outer = max((fixed or 0) // tuning.PATHS_AN_OUTER_PATH, tuning.FEWEST_OUTER_PATHS)
-            round = offers.nested(valued, min(outer, tuning.MOST_OUTER_PATHS))
-            return replace(round, optional=offers.has_fallback)
+            return offers.nested(valued, min(outer, tuning.MOST_OUTER_PATHS))
         return None
 
     def _finer_at_once(self, offers: Offers, fit: Fit) -> Round | None:

@@ -16,8 +16,14 @@ ROUND_SHARE = 0.4
 FEWEST_ROUNDS = 6
 """But no round is planned to take more than one part in so many of the time allowed."""
 FIRST_SHARE = 0.2
-"""Of the time allowed: the most for work that cannot be cut short, as the model of costs has it.
-On a busy machine it takes twice as long or more."""
+"""Of the time allowed: the most for a first estimate, as the model of costs has it. On a busy
+machine it takes twice as long or more."""
+ROUGH_SHARE = 0.03
+"""Likewise for a rough price, which is never cut short."""
+ROUGH_PATHS = (64, 1_024)
+"""Its fewest paths, and its most."""
+ROUGH_ADVANTAGE = 4.0
+"""How much cheaper than a slow first estimate it must be, to be made beforehand."""
 UNVALUED_SHARE = 0.04
 """Likewise for passing from fit to finer fit with none valued, where costs are least sure."""
 MOST_THRIFT = 3
@@ -73,6 +79,8 @@ DOUBLE_REFINEMENT = 3
 """A bias of this to the power of its order, times what is wanted, takes two halvings at once."""
 WORTHLESS = 1e-5
 """Of the contract's size: the allowance at which a run gives up if no path has paid."""
+MOST_GLANCE_DRAWS = 1 << 24
+"""For a first look at how often a contract pays. They are made at once, and take 128 MB."""
 DRIFT_DOUBT = 1.5
 """A drift slows the convergence of a sequence, which a short pilot cannot see."""
 WORTHWHILE_CONTROL = 1.2
@@ -113,6 +121,9 @@ UNBALANCED_HEDGE = 5.0
 """Standard errors from zero at which a control's mean shows that part of it was never drawn."""
 MISSED_SHORTFALLS = 3.0
 """By the rule of three: the count that a sample which saw none may have missed."""
+OVERSHOOT = 0.5826
+"""In deviations of a step: by how much the maximum of a Brownian path exceeds that on a grid
+(Broadie, Glasserman and Kou 1997)."""
 EXERCISE_ERRORS, EXERCISE_DOUBT = 3.0, 0.02
 """Waiting must beat exercising now by so many errors and this share of the grids' correction."""
 HEAVY_SKEW = 0.7

@@ -51,6 +51,8 @@ class Round:
     width: int = 1
     until: float = 1.0
     """The share of the run's budget after which it is cut short, if it may be."""
+    needed: bool = False
+    """Whether its stage then has no figures at all. Such a round gets a little longer."""
 
     def cut_at(self, deadline: float, budget: float) -> "Round":
         """The same round, but to end at `deadline`, so that later stages are left their time."""
@@ -80,3 +82,5 @@ class State:
     """By the model of costs and never by the clock, so that a seed repeats."""
     records: dict[str, object] = field(default_factory=dict)
     """Each stage's own, by its name. Only `Stage.record` and `Stage.store` touch them."""
+    missed: tuple[str, ...] = ()
+    """The names of the stages whose first estimates were cut short."""

@@ -9,12 +9,14 @@ from importlib import metadata
 from typing import Any
 
 from engine.codec import decode, encode
+from engine.grids.interrupts import interrupted_by
 from engine.methods.strategy import Checkpoint
 from engine.planning.stages import stages_for
 from engine.rounds.driving import first_round, joined_reports, stage_of
 from engine.rounds.stage import Elapsed, Stage
 from engine.rounds.state import Outcome, Round, State
 from engine.run.numerics import numerics
+from engine.run.overtime import cut_after
 from engine.schema.limits import Limits
 from engine.schema.request import Request
 from engine.schema.result import Progress, Result
@@ -39,7 +41,7 @@ class Run:
         """Estimated seconds on one core for the whole round."""
         self.optional = round is None or round.optional
         """Whether the round may be cut short when time is up."""
-        self.until = round.until if round else 1.0
+        self.until = cut_after(round, state.budget) if round else 1.0
         """The share of the budget after which it is."""
 
     @classmethod
@@ -71,7 +73,7 @@ class Run:
     def execute(self, index: int, checkpoint: Checkpoint = lambda: None) -> Outcome:
         """One task of the round. `checkpoint` is called often, and raises to abandon it."""
         stage, round = self._at_work()
-        with numerics():
+        with numerics(), interrupted_by(checkpoint):
             return stage.execute(self._state, round, index, checkpoint)
 
     def execute_all(self, indices: range, checkpoint: Checkpoint) -> dict[int, Outcome]:

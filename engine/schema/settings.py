@@ -48,7 +48,7 @@ class Accuracy(Spec):
     max_seconds: Positive | None = Field(
         default=None,
         description="Working time after which the best interval so far is returned: 10, or with "
-        "`paths` the server's limit. The first estimate is always finished.",
+        "`paths` the server's limit. Figures that do not fit in it are absent, with a warning.",
     )
     paths: Annotated[int, Field(strict=True, ge=2), WHOLE] | None = Field(
         default=None,

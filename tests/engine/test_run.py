@@ -83,7 +83,7 @@ def test_when_time_is_up_the_best_interval_so_far_is_returned():
     assert_holds(result, CASES["maxcall_d5_s100"]["value"], 0.02, within=0.005)
 
 
-def test_the_first_estimate_is_finished_however_late():
+def test_a_small_first_estimate_is_finished_however_short_the_limit():
     result = price_case(
         "ls_s36_vol20_t1_american", accuracy={"max_seconds": 1e-9}, greeks=["delta"]
     )
@@ -223,14 +223,17 @@ def test_a_price_that_runs_late_is_cut_in_time_for_risk_and_the_greeks():
     assert result.risk.value_at_risk.std_error < 0.01 * result.risk.value_at_risk.value
 
 
-def test_work_that_cannot_be_cut_shrinks_with_the_limit():
-    def uncut_work(budget):
+def test_first_estimates_shrink_with_the_limit():
+    def is_first(run):
+        return run._round.needed
+
+    def first_work(budget):
         run, work = start("maxcall_d5_s100", budget, greeks=["rho"], risk={"horizon": 0.1}), 0.0
         while run.result is None:
-            work += 0.0 if run.optional else run.work
+            work += run.work if is_first(run) else 0.0
             cut = [None] * run.tasks
-            run = run.advance(cut, budget, budget) if run.optional else finish_round(run)
+            run = finish_round(run) if is_first(run) else run.advance(cut, budget, budget)
         return work
 
     # A fifth of each stage's time: the price and the Greeks plan on half, and risk on 75%.
-    assert uncut_work(0.5) < 0.35 * 0.5 < uncut_work(10)
+    assert first_work(0.5) < 0.35 * 0.5 < first_work(10)

@@ -81,7 +81,7 @@ def _intervals(result, what):
         low, high = result.interval
         yield "price", (low + high) / 2, (high - low) / 2
         return
-    for name, estimate in result.greeks.items() if what == "greeks" else result.risk:
+    for name, estimate in (result.greeks or {}).items() if what == "greeks" else result.risk or ():
         if isinstance(estimate.value, list):
             for asset, (value, error) in enumerate(
                 zip(estimate.value, estimate.std_error, strict=True)
