@@ -12,6 +12,7 @@ from engine.arrays import Amount, Array, Mask
 from engine.interfaces.coordinates import FIRST_ROW, Coordinate
 from engine.interfaces.dynamics import Move
 from engine.interfaces.features import Features, Proxy
+from engine.schema.result import Estimate
 
 Flows = Sequence[tuple[float, float]]
 
@@ -184,7 +185,7 @@ class Contract(ABC):
         """
         return {}
 
-    def additions(self, price: float, means: Mapping[str, float]) -> Mapping[str, object]:
+    def additions(self, price: float, means: Mapping[str, Estimate]) -> Mapping[str, object]:
         """The fields that this product adds to the result, given the means of its statistics."""
         return {}
 

@@ -131,10 +131,10 @@ def price_fields(valuation: Valuation, valued: ValuedFit, reason: str | None) ->
     plain = max(tally.mean("square") - tally.mean("plain") ** 2, 0.0) / tally.paths
     measured = found.std_error**2 > 0 and plain > 0 and not found.uniform
     contract, bounded = trade.contract, plan.dual != "none"
-    means = {name: tally.mean(statistics.PREFIX + name) for name in contract.statistics}
     # With no policy, nothing is known of how the contract ends.
     profiled = trade.early and not valued.fit.rough
     unknown = valued.fit.rough and contract.statistics
+    means = {name: statistics.estimate(tally, name, trade.certain) for name in contract.statistics}
     return {
         "price": found.price,
         "std_error": found.std_error,

@@ -196,8 +196,6 @@ class Valuation:
             columns["paid"], columns["paid_square"] = payout.cash, payout.cash * payout.cash
         if self.fit.controls or (self.fit.controlled and self.fit.martingale.trains):
             columns["hedge"] = plain - estimator.controlled(walks[priced])
-        if statistics := walks[priced].statistics:
-            columns |= {name: weight * n for name, n in statistics.columns(payout.stop).items()}
         if self.bounds:
             if self.trade.contract.holder_decides:
                 columns["upper"] = columns["value"] + weight * payout.above
@@ -208,6 +206,8 @@ class Valuation:
             dates = self.grids.problems[priced].steps + 1
             stops = np.bincount(payout.stop, weight * payout.paid, dates) / paths
         units = {name: self.source.by_unit(values) for name, values in columns.items()}
+        if statistics := walks[priced].statistics:
+            units |= statistics.columns(payout.stop, ratio, self.source.by_unit)
         return Tally.of(units, paths, self.source.design.replicated, stops)
 
     def nested(self, points: range, checkpoint: Checkpoint, valued: Tally) -> Batch:

@@ -39,6 +39,9 @@ class ExerciseProfile(Report):
 
     times: list[float] = Field(description="Decision dates, in years.")
     probability: list[float] = Field(description="Chance of exercise on each date.")
+    std_error: list[float] | None = Field(
+        default=None, description="Of a note: the sampling error of each chance."
+    )
     boundary: list[float | None] | None = Field(
         default=None,
         description="Spot or short rate at which exercise begins on each date (null where it "
@@ -52,6 +55,12 @@ class NoteProfile(Report):
     expected_life: float = Field(description="The mean time until it ends, in years.")
     loss_probability: float = Field(
         description="The chance that it reaches maturity and repays less than its notional."
+    )
+    expected_life_std_error: float | None = Field(
+        default=None, description="The sampling error of `expected_life`."
+    )
+    loss_probability_std_error: float | None = Field(
+        default=None, description="The sampling error of `loss_probability`."
     )
 
 

@@ -79,7 +79,7 @@ class NoTouch(SumOption):
         return {"touched": 1 - survival}
 
     def additions(self, price, means):
-        return {"in_sample": {"value": means["touched"], "std_error": 0}}
+        return {"in_sample": means["touched"]}
 
 
 def chance_of_no_touch(distance, drift, volatility):

@@ -16,6 +16,7 @@ from engine.interfaces.features import Features, along
 from engine.interfaces.short_rate import RateDynamics
 from engine.products.bond.coupons import Coupons
 from engine.schema.products.bond import Bond
+from engine.schema.result import Estimate
 
 
 class CouponBond(Contract):
@@ -92,6 +93,6 @@ class CouponBond(Contract):
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         return along(FIRST_ROW, now.state, move, self.size)
 
-    def additions(self, price: float, means: Mapping[str, float]) -> Mapping[str, object]:
+    def additions(self, price: float, means: Mapping[str, Estimate]) -> Mapping[str, object]:
         """The stage in `durations/` adds the rest."""
         return {"bond": {"clean_price": price - self._accrued, "accrued": self._accrued}}

@@ -1,9 +1,8 @@
 """A note's cash flows, its memory, and its part of the result."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from copy import copy
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -15,11 +14,11 @@ from engine.interfaces.equity import EquityDynamics
 from engine.interfaces.features import Features
 from engine.interfaces.triggers import ALWAYS, NEVER, Cliff, Trigger, Triggered, Triggers
 from engine.products.closing import closing_times
+from engine.products.note.endings import Endings
 from engine.products.note.features import Outlook
 from engine.products.note.sheet import Observation, TermSheet
-from engine.schema.result import ExerciseProfile, NoteProfile
+from engine.schema.result import Estimate
 
-_LOSS = "loss"
 _MOST_SPLINES = 8_000  # they take a second or two, and beyond that paths alone do better
 _COUPLED_STEPS = 6  # what three coupled grids add to each step of the coarsest
 
@@ -49,8 +48,8 @@ class StructuredNote(Triggered):
             for kind in ("cash", "issuer")
             if each.paid > each.time
         }
-        self._reached = {time: f"reached/{i}" for i, time in enumerate(self._on)}
-        self.statistics = [*self._reached.values(), _LOSS]
+        self._endings = Endings(observations)
+        self.statistics = self._endings.names
 
         may_miss = any(each.barrier > ALWAYS for each in observations)
         self._owes = sheet.remembers_coupons and may_miss
@@ -173,17 +172,7 @@ class StructuredNote(Triggered):
         return min(distances, default=math.inf)
 
     def count(self, now: Snapshot, survival: Amount) -> Mapping[str, Amount]:
-        if self._observation(now.date) is None:
-            return {}
-        lost = {_LOSS: survival} if now.date.time == self.maturity else {}
-        return {self._reached[now.date.time]: 1.0, **lost}
+        return self._endings.count(now.date.time, survival) if now.date.regular else {}
 
-    def additions(self, price: float, means: Mapping[str, float]) -> Mapping[str, object]:
-        """Paths may carry weights, so the chances are taken over the first date's."""
-        reached: Sequence[float] = [*(means[name] for name in self._reached.values()), 0.0]
-        chances = [max(a - b, 0.0) / reached[0] for a, b in pairwise(reached)]
-        life = sum(time * chance for time, chance in zip(self._on, chances, strict=True))
-        return {
-            "exercise": ExerciseProfile(times=list(self._on), probability=chances),
-            "note": NoteProfile(expected_life=life, loss_probability=means[_LOSS] / reached[0]),
-        }
+    def additions(self, price: float, means: Mapping[str, Estimate]) -> Mapping[str, object]:
+        return self._endings.fields(means)
