@@ -9,11 +9,12 @@ import multiprocessing
 import resource
 import statistics
 import sys
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date, timedelta
 from typing import Any
 
-from benchmarks.measure import ROOT, duration, half_width, price, processor, table, timed, typical
+from benchmarks.measure import ROOT, duration, half_width, price, processor, table, timed
 
 Request = dict[str, Any]
 SEEDS = (1, 2, 3)
@@ -37,6 +38,7 @@ HALF_WIDTHS = {
     "reverse_convertible_30_corr6": 0.07,
 }
 GREEKS = ["delta", "gamma", "vega", "rho", "theta"]
+_PEER_SEEDS = range(1, 16)  # the paths that a run takes differ by half from seed to seed
 _DAL_PATHS = 1 << 18
 _PLAIN_DEVIATION = 18.0  # of one path of phoenix_3
 _SOBOL_CREDIT = 20  # the fall in variance that scrambled points with a bridge gave on it
@@ -53,9 +55,8 @@ def seconds(name: str, tolerance: float | None, **more: Any) -> tuple[float, Any
     return statistics.median(time for time, _ in runs), runs[-1][1]
 
 
-def dal_seconds(tolerance: float) -> tuple[float, float]:
-    """What `dal-python` would need for phoenix_3, and its price. Its Sobol points give no error,
-    so it is credited with that of scrambled ones."""
+def dal_pricer() -> Callable[[], float]:
+    """Prices phoenix_3 with `dal-python`."""
     import dal  # type: ignore[import-not-found]
 
     model, today = NOTES["phoenix_3"]["model"], date(2026, 1, 1)
@@ -76,12 +77,18 @@ def dal_seconds(tolerance: float) -> tuple[float, float]:
         found = dal.MonteCarlo_Value(product, market, _DAL_PATHS, "sobol", True, compiled=True)
         return float(found["PV"])
 
-    paths = (1.96 * _PLAIN_DEVIATION / tolerance) ** 2 / _SOBOL_CREDIT
-    return typical(value, 3) * paths / _DAL_PATHS, value()
+    return value
 
 
 def peer() -> str:
-    (ours, result), (theirs, value) = seconds("phoenix_3", 0.01), dal_seconds(0.01)
+    """The two take turns, so that a change in the machine's load falls on both. The peer's Sobol
+    points give no error, so it is credited with that of scrambled ones."""
+    dal, request = dal_pricer(), NOTES["phoenix_3"] | {"accuracy": accuracy(0.01)}
+    own, peers = zip(*[(price(request, seed), timed(dal)) for seed in _PEER_SEEDS], strict=True)
+    assert all(result.converged for _, result in own)
+    ours, theirs = (statistics.median(time for time, _ in runs) for runs in (own, peers))
+    theirs *= (1.96 * _PLAIN_DEVIATION / 0.01) ** 2 / _SOBOL_CREDIT / _DAL_PATHS
+    result, value = own[0][1], peers[0][1]
     rows = [["Snell", f"{result.price:.3f}", duration(ours), "1"]]
     rows.append(["dal-python", f"{value:.3f}", duration(theirs), f"{theirs / ours:.1f}"])
     return table(["phoenix_3 to 0.01", "Price", "Time", "Ratio"], rows)

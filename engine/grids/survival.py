@@ -29,12 +29,15 @@ def _probe(dynamics: Dynamics, start: float, end: float) -> Move:
 
 def _rising(correlation: Array) -> Array | None:
     """Weights that make the assets' shocks one standard normal, with which each of them rises."""
-    ones = np.ones(len(correlation))
-    for weights in (ones, np.linalg.pinv(correlation, 1e-10) @ ones):
+
+    def scaled(weights: Array) -> Array | None:
         variance = float(weights @ correlation @ weights)
-        if variance > 1e-10 and (correlation @ weights).min() > LEAST_RISE * variance**0.5:
-            return np.asarray(weights / variance**0.5)
-    return None
+        rises = variance > 1e-10 and (correlation @ weights).min() > LEAST_RISE * variance**0.5
+        return np.asarray(weights / variance**0.5) if rises else None
+
+    ones = np.ones(len(correlation))
+    equal = scaled(ones)
+    return scaled(np.linalg.pinv(correlation, 1e-10) @ ones) if equal is None else equal
 
 
 def _leaves_no_jump(contract: Triggered, dynamics: Dynamics) -> bool:
@@ -80,26 +83,26 @@ def _common_shock(move: Move, weights: Array) -> tuple[Array, Array]:
 def survive(contract: Triggered, triggers: Triggers, move: Move, then: Snapshot) -> Event:
     """What arriving is worth in the mean. It moves `then` to a state in which the contract lives;
     `move` keeps the law and the outcome on which martingales rest."""
-    from engine.kernels.survival import chances_below, changes_to_survive
+    from engine.kernels.survival import pay_above, surviving_state, to_chances_below
 
     assert contract.rising is not None
     shock, slopes = _common_shock(move, contract.rising)
     positive = np.maximum(slopes[: len(contract.rising)], _LEAST_SLOPE)
 
-    def chance_below(level: Amount) -> Amount:
+    def chance_below(level: Amount) -> Array:
         if isinstance(level, float) and level == ALWAYS:
-            return 0.0
-        further = contract.coordinate.crossing(move.state, positive, level)
-        return chances_below(shock, further, FURTHEST_CROSSING)
+            return np.zeros(len(shock))
+        found = contract.coordinate.crossing(move.state, positive, level)
+        to_chances_below(found, shock, FURTHEST_CROSSING)
+        return found
 
-    survival = 1.0 if triggers.ends_at is None else chance_below(triggers.ends_at)
-    cash: Amount = 0.0
+    survival = None if triggers.ends_at is None else chance_below(triggers.ends_at)
+    cash = np.zeros(len(shock))
     for level, amount in triggers.payments:
-        cash = cash + amount * (
-            1 - (survival if level is triggers.ends_at else chance_below(level))
-        )
-    if triggers.ends_at is not None:
-        each = survival if isinstance(survival, np.ndarray) else np.full(len(shock), survival)
-        then.state = slopes * changes_to_survive(shock, each)
-        then.state += move.state
+        ends = level is triggers.ends_at
+        below = survival if ends and survival is not None else chance_below(level)
+        pay_above(cash, np.array(amount, float, ndmin=1), below)
+    if survival is None:
+        return Event(contract.remember(then), cash)
+    then.state = surviving_state(move.state, slopes, shock, survival)
     return Event(contract.remember(then), cash, survival)

@@ -32,8 +32,9 @@ class Coordinate(ABC):
         """Its deviation over the step from `state`, and the standard normal that moves it."""
         return move.along(self.gradient(state))
 
-    def _with_rise(self, state: Array, slopes: Array) -> tuple[Array, Array]:
-        """Its value, and how fast that rises as the rows gain `slopes`."""
+    def _with_rise(self, rows: Array, slopes: Array, z: Array) -> tuple[Array, Array]:
+        """Its value once the rows have gained z times `slopes`, and how fast that rises with z."""
+        state = rows + slopes * z
         return self.of(state), (self.gradient(state) * slopes).sum(axis=0)
 
     def crossing(self, state: Array, slopes: Array, level: Amount) -> Array:
@@ -43,7 +44,7 @@ class Coordinate(ABC):
         """
         rows, z = state[: len(slopes)], np.zeros(state.shape[1])
         for _ in range(_NEWTON_STEPS):
-            value, rise = self._with_rise(rows + slopes * z, slopes)
+            value, rise = self._with_rise(rows, slopes, z)
             step = (level - value) / np.maximum(rise, 1e-100)
             z, last = np.clip(z + step, -FURTHEST_CROSSING, FURTHEST_CROSSING), z
             if abs(z - last).max() < _NEWTON_CHANGE:
@@ -103,9 +104,12 @@ class Leader(Coordinate):
         return np.asarray(np.arange(len(state))[:, None] == leader, dtype=float)
 
     def crossing(self, state: Array, slopes: Array, level: Amount) -> Array:
-        each = (level + self.references[:, None]) - state[: len(self.references)]
-        each *= 1 / slopes
-        return np.asarray(each.min(axis=0) if self.highest else each.max(axis=0))
+        from engine.kernels.crossings import leader_crossing
+
+        side = -1.0 if self.highest else 1.0
+        if np.ndim(level):  # each path has its own
+            return leader_crossing(state - level, self.references, slopes, side)
+        return leader_crossing(state, self.references + level, slopes, side)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +131,7 @@ class LogMean(Coordinate):
         np.divide(ratios, ratios.sum(axis=0), out=shares[: len(ratios)])
         return shares
 
-    def _with_rise(self, state: Array, slopes: Array) -> tuple[Array, Array]:
-        ratios = self._ratios(state)
-        total = ratios.sum(axis=0)
-        return np.log(total / len(ratios)), (ratios * slopes).sum(axis=0) / total
+    def _with_rise(self, rows: Array, slopes: Array, z: Array) -> tuple[Array, Array]:
+        from engine.kernels.crossings import log_mean_with_rise
+
+        return log_mean_with_rise(rows, self.references, slopes, z)

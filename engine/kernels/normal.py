@@ -73,16 +73,29 @@ def _uniform(key: np.uint64, index: int) -> float:
     return float((np.int64(z >> np.uint64(12)) + 0.5) * 2.0**-52)
 
 
+@inline
+def _pair(u: float, v: float) -> tuple[float, float]:
+    """Two independent normals from two uniforms, by Box and Muller's method."""
+    radius = math.sqrt(-2 * log(u))
+    angle = 2 * v - 1  # in half turns
+    square = 2 * angle * angle - 1
+    return radius * _cosine(square), radius * angle * _sine(square)
+
+
+@kernel
+def to_normal_pairs(first: Array, second: Array) -> None:
+    """Replace the uniforms in two flat arrays by normals, in half the time of their quantiles."""
+    for i in range(len(first)):
+        first[i], second[i] = _pair(first[i], second[i])
+
+
 @kernel
 def fill_normal(key: np.uint64, out: Array) -> None:
-    """Fill a flat array with independent normals, two at a time by Box and Muller's method."""
+    """Fill a flat array with independent normals."""
     half = len(out) // 2
     first, second = out[:half], out[half:]
     for i in range(half):
-        radius = math.sqrt(-2 * log(_uniform(key, i)))
-        angle = 2 * _uniform(key, half + i) - 1  # in half turns
-        square = 2 * angle * angle - 1
-        first[i], second[i] = radius * _cosine(square), radius * angle * _sine(square)
+        first[i], second[i] = _pair(_uniform(key, i), _uniform(key, half + i))
     if len(out) % 2:
         out[-1] = _quantile(_uniform(key, 2 * half))
 

@@ -16,21 +16,43 @@ def _below(z: float) -> float:
 
 
 @kernel
-def chances_below(shock: Array, further: Array, furthest: float) -> Array:
-    """That a normal is under `shock + further`, which is kept within `furthest` of zero."""
-    out = np.empty(len(shock))
-    for i in range(len(out)):
-        out[i] = _below(min(max(shock[i] + further[i], -furthest), furthest))
-    return out
+def to_chances_below(further: Array, shock: Array, furthest: float) -> None:
+    """Replace `further` by the chance that a normal is under `shock + further`, which is kept
+    within `furthest` of zero."""
+    for i in range(len(further)):
+        further[i] = _below(min(max(shock[i] + further[i], -furthest), furthest))
 
 
 @kernel
-def changes_to_survive(shock: Array, survival: Array) -> Array:
-    """What takes each shock to the same quantile of the lowest share `survival` of its law."""
-    out = np.empty(len(shock))
-    for i in range(len(out)):
-        out[i] = min(max(_below(shock[i]) * survival[i], _LEAST_UNIFORM), _MOST_UNIFORM)
-    to_normal(out)
-    for i in range(len(out)):
-        out[i] -= shock[i]
+def pay_above(cash: Array, amount: Array, below: Array) -> None:
+    """Add the amount times the chance of not being below. It has one entry, or one a path."""
+    if len(amount) == 1:
+        same = amount[0]
+        for i in range(len(cash)):
+            cash[i] += same * (1 - below[i])
+    else:
+        for i in range(len(cash)):
+            cash[i] += amount[i] * (1 - below[i])
+
+
+@kernel
+def surviving_state(state: Array, slopes: Array, shock: Array, survival: Array) -> Array:
+    """The state once each shock is at the same quantile of the lowest share `survival` of its law.
+
+    A row gains its `slopes` for a unit of the shock; they have one entry, or one a path.
+    """
+    change = np.empty(len(shock))
+    for i in range(len(change)):
+        change[i] = min(max(_below(shock[i]) * survival[i], _LEAST_UNIFORM), _MOST_UNIFORM)
+    to_normal(change)
+    out = np.empty(state.shape)
+    for row in range(len(state)):
+        before, after, slope = state[row], out[row], slopes[row]
+        if len(slope) == 1:
+            same = slope[0]
+            for i in range(len(change)):
+                after[i] = before[i] + same * (change[i] - shock[i])
+        else:
+            for i in range(len(change)):
+                after[i] = before[i] + slope[i] * (change[i] - shock[i])
     return out

@@ -9,6 +9,7 @@ from dataclasses import replace
 from engine import martingales
 from engine.interfaces.triggers import Triggered
 from engine.martingales.base import Martingale
+from engine.methods import axes
 from engine.methods.bases import function_count
 from engine.methods.training import bytes_a_path
 from engine.pricing.records import FitSize
@@ -74,6 +75,16 @@ class Costs:
         """Whether the fit simulates paths, for the martingale or for the policy."""
         trains_policy = self.trade.early and not self._supplies_policy(size.martingale)
         return size.martingale.trains or trains_policy
+
+    def finds_axes(self, size: FitSize) -> bool:
+        """Whether the fit turns the sequence to suit the payoff, which must be smooth."""
+        probe, plan = self._probe, self.plan
+        if not probe.smoothed or probe.steps * probe.factors > axes.MOST_DIMENSIONS:
+            return False
+        free = self.trade.request.method.construction == "auto" and plan.sampler == "sobol"
+        free &= not (plan.antithetic or plan.moment_matching) and plan.importance == "auto"
+        exact = probe.dynamics.continuous and not self.trade.stepped
+        return free and exact and not (size.martingale.present or self.trade.early)
 
     def training_paths(self, size: FitSize) -> int:
         """As asked, or what the martingale wants while memory lasts."""
@@ -156,7 +167,10 @@ class Costs:
             work += 2 * self.paths(size, count) + steps * (count * regression_ns * _NS + 5e-4)
             grids = len(self.trade.grids(0).problems)
             work += grids * martingale.regression_seconds(self._probe, size.level, count)
-        if self.plan.controls or self.plan.importance != "none":
+        if self.finds_axes(size):
+            work += self.paths(size, axes.gradient_paths(self._probe))
+        # A smoothed payoff gets no drift, so there is nothing to search for.
+        if self.plan.controls or (self.plan.importance != "none" and not self._probe.smoothed):
             bare = FitSize(martingales.NONE, 0, size.refinement)
             work += self.paths(bare, _PILOTS * martingale.pilot_paths(size.level))
         return work

@@ -11,13 +11,14 @@ from engine.grids.interrupts import allow_interrupt
 from engine.grids.problem import Problem
 from engine.methods.adapted_basis import SIZES
 from engine.methods.array_rqmc import sorted_draws
+from engine.methods.axes import principal_axes
 from engine.methods.strategy import Checkpoint, Strategy
 from engine.methods.training import Learner, PolicySpec, train
 from engine.pricing.costs import BLOCK_PATHS, Costs, block_paths
 from engine.pricing.pilot import best_of
 from engine.pricing.records import Drift, Fit, FitSize
 from engine.pricing.search import find_drifts, remoteness
-from engine.pricing.source import TRAINING, defensive_shifts
+from engine.pricing.source import AXES, TRAINING, defensive_shifts
 from engine.sampling.sampler import Design, FreshDraws, Sampler, Stream, key
 from engine.trade.plan import Plan
 from engine.trade.trade import Trade
@@ -65,6 +66,8 @@ def fit_method(
     fit = replace(fit, strategies=_strategies(trade, plan, fit, earlier, checkpoint))
     if trade.certain:
         return fit
+    if costs.finds_axes(size):
+        fit = replace(fit, axes=principal_axes(trade.grids(0).finest, (trade.seed, AXES)))
     if _may_miss_a_tail(plan, fit):
         distance = earlier.remoteness if earlier else remoteness(trade, checkpoint)
         fit = replace(fit, remoteness=distance)

@@ -57,6 +57,7 @@ class Fit:
     use_sequence: bool = False  # whether to draw from one where the plan left that open
     remoteness: float = 0.0  # with no drift: in deviations, where a heavy tail has its value
     rough: bool = False  # whether nothing at all was fitted, for want of time
+    axes: Array | None = None  # along which a sequence moves the draws: see `methods/axes.py`
 
     @property
     def martingale(self) -> Martingale:

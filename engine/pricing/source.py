@@ -16,11 +16,12 @@ from engine.pricing.records import Drift, Fit
 from engine.sampling.drift import expand
 from engine.sampling.sampler import REPLICATES, Design, Sampler, Stream, key
 from engine.sampling.tails import split_by_jumps, stretch
+from engine.sampling.turned import turned_draws
 from engine.trade.plan import AUTO_DIMENSIONS, Plan
 from engine.trade.trade import Trade
 
 # What each stream of a seed is for.
-SEARCH, TRAINING, PILOT, VALUE, NESTED, GREEKS, RISK = range(7)
+SEARCH, TRAINING, PILOT, VALUE, NESTED, GREEKS, RISK, AXES = range(8)
 
 _FORCED = 1 << 20  # keeps the draws that force jumps apart from those of their block
 _BATCH = 1_024
@@ -72,6 +73,8 @@ class Source:
         dimensions = problem.steps * problem.factors
         if fit.use_sequence and plan.may_use_sequence and dimensions <= AUTO_DIMENSIONS:
             plan = replace(plan, sampler="sobol", construction=construction)
+        if fit.axes is not None:
+            plan = replace(plan, construction="pca")
         self.plan, self.fit = plan, fit
         centres = centres_of(fit)
         self.basis = drift_basis(problem, fit.drift.modes) if fit.drift else np.empty((0, 0))
@@ -133,6 +136,10 @@ class Source:
         # A sequence covers evenly on a power of two, and nearly so on three times one.
         total = int(done * growth)
         run = max(floor_power(total / 2), floor_power(self.design.grain))
+        if self.fit.axes is not None:
+            # Its error falls so fast that the next size down is mostly enough, and costs little
+            # to try.
+            return max(total // run, done // run + 1) * run - done
         return -(-total // run) * run - done
 
     def blocks(self, points: range) -> Iterator[range]:
@@ -144,6 +151,10 @@ class Source:
         self, stream: Stream, block: range, centres: Array | None
     ) -> tuple[Array, Array | None]:
         """The block's paths and their likelihood ratios."""
+        if self.fit.axes is not None:  # such a fit has no drift, martingale or mirror images
+            sequence, shape = self.plan.sampler, (self.problem.steps, self.problem.factors, -1)
+            flat, leaning = turned_draws(sequence, self.fit.axes, stream, block.start, len(block))
+            return flat.reshape(shape), leaning
         if self.plan.construction == "array":
             size, policy, plan = self.design.batch, self.fit.strategies[0], self.plan
             arrays = [
@@ -171,4 +182,6 @@ class Source:
         if self.copies > 1:
             values = values.reshape(self.copies, -1).mean(axis=0)
         units = self.design.units(len(values))
-        return values if units == len(values) else values.reshape(units, -1).mean(axis=1)
+        if units == len(values):
+            return values
+        return np.asarray(values.reshape(units, -1).sum(axis=1) / (len(values) // units))
