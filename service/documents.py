@@ -6,7 +6,7 @@ import re
 from itertools import accumulate
 from typing import Any
 
-from engine.schema.errors import pointer_to, refuse
+from engine.schema.errors import RequestError, pointer_to, refuse
 
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+(?:"|\\?\Z)', re.DOTALL)
 _NOT_BRACKET = re.compile(r"[^\[\]{}]+")
@@ -75,6 +75,14 @@ def decode_json(content: bytes, max_nesting: int = 32) -> Any:
     if faults or _SURROGATE_ESCAPE.search(text):
         _refuse_first_fault(document, "")
     return document
+
+
+def decode_part(text: str) -> Any:
+    """JSON that is a part of something else, such as a cell. Raises a plain `ValueError`."""
+    try:
+        return decode_json(text.encode())
+    except RequestError as error:
+        raise ValueError(f"In its JSON, {error}") from None
 
 
 def is_json(content: bytes) -> bool:

@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple, NotRequired, Self, TypedDict
 
 from engine.schema.request import Request
 from service.books.options import DecimalMark
+from service.books.result_columns import RISK_MEASURES
 
 MOST_ROWS = 10_000
 FORMAT = 2
 """Written into every stored book. A release must go on reading all earlier formats."""
-RISK_MEASURES = ("value_at_risk", "expected_shortfall")
 _LONGEST_QUOTE = 60
 _MOST_LISTED = 30
 

@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from engine.schema.errors import RequestError
 from service.books import dates
 from service.books.book import quoted
 from service.books.conventions import Convention, Doubt, Place
@@ -13,7 +12,7 @@ from service.books.fields import Shape, plain
 from service.books.numbers import Stored, read_numeral
 from service.books.options import DateOrder, DecimalMark, Options
 from service.books.terms import FLAGS
-from service.documents import decode_json
+from service.documents import decode_part
 
 _LONGEST_LIST = 10_000
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
@@ -71,7 +70,7 @@ class CellReader:
         if shape.structure and text[0] in "[{":
             if cell.unit not in ("", "decimal", "years", "money"):
                 raise ValueError(f"JSON cannot be used in a column of {cell.unit}")
-            return _json(text)
+            return decode_part(text)
         if word := shape.words and shape.words.get(plain(text)):
             return word
         if shape.flag and text.casefold() in FLAGS:
@@ -166,10 +165,3 @@ def not_a(text: str, shape: Shape) -> str:
         forms.append("JSON")
     *others, last = forms
     return f"{quoted(text)} is not {', '.join(others)}{' or ' * bool(others)}{last}"
-
-
-def _json(text: str) -> object:
-    try:
-        return decode_json(text.encode())
-    except RequestError as error:
-        raise ValueError(f"In its JSON, {error}") from None

@@ -4,18 +4,15 @@ import math
 import unicodedata
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
-from typing import Any
 
 from engine.schema.errors import refuse
 from service.books import fields, rates
 from service.books.book import Notice, quoted
-from service.books.fields import OWN_FIELDS, Kinds, Path
+from service.books.fields import OWN_FIELDS, Document, Kinds, Path
 from service.books.markets import Markets
 from service.books.options import advice
 from service.books.positions import number
 from service.books.symbols import Listed, read_symbol
-
-Document = dict[str, Any]
 
 STYLE_ASSUMED = Notice(
     code="style_assumed",

@@ -4,7 +4,7 @@ import codecs
 import json
 import re
 
-from service.books.book import BookError, Fault, Notice
+from service.books.book import BookError, Notice, bad_option
 from service.books.options import advice
 
 # Python also has codecs that are not character sets, such as `unicode_escape` and `zlib`.
@@ -41,7 +41,7 @@ def _character_set(name: str) -> str:
         known = ""
     if not _CHARACTER_SETS.fullmatch(known):
         detail = "No such encoding. Some that are known: utf-8, utf-16, cp1252, mac-roman."
-        raise BookError(Fault(pointer="", parameter="encoding", detail=detail))
+        raise bad_option("encoding", detail)
     return known
 
 
@@ -51,4 +51,4 @@ def _unreadable(content: bytes, error: UnicodeDecodeError, tried: str) -> BookEr
         f"Line {line} is not {tried.removesuffix('-sig')} text. Save the file as UTF-8, or name "
         f"its encoding, as in {advice('encoding', 'cp1250')}."
     )
-    return BookError(Fault(pointer="", parameter="encoding", detail=detail))
+    return bad_option("encoding", detail)

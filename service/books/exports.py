@@ -7,12 +7,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from service.books.book import Book
+from service.books.formulas import guarded
 from service.books.lines import Line
-from service.books.numbers import read_numeral
 from service.books.results import Value, as_table
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
-_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 # Any spreadsheet's delimiter is quoted, in case the file is opened with another than its own.
 _NEEDS_QUOTES = re.compile(r'[,;\t|"\r\n]')
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]{1,20})?(e-?[0-9]{1,2})?")
@@ -90,8 +89,7 @@ def _write(sheet: Any, rows: Iterable[Sequence[Value]]) -> None:
 
 def _text(value: Value, mark: str) -> str:
     if isinstance(value, str):
-        # An apostrophe makes a spreadsheet show what it would otherwise compute.
-        return f"'{value}" if _FORMULA.match(value) and not read_numeral(value) else value
+        return guarded(value)
     if isinstance(value, list):
         return json.dumps(value)
     return "" if value is None else repr(value).replace(".", mark)

@@ -4,10 +4,13 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 from engine.schema import outline
 from engine.schema.outline import Schema
 
+Document = dict[str, Any]
+"""A request, or a part of one, as decoded JSON."""
 Path = tuple[str | int, ...]
 Kinds = frozenset[tuple[str, str]]
 """The members of unions that a row has chosen, as in `{("model", "heston")}`."""

@@ -51,6 +51,8 @@ class Header:
     meanings: tuple[Meaning, ...] = ()
     mapped: bool = False
     """The caller has said what it means, so its cells have no say."""
+    is_result: bool = False
+    """An earlier pricing added the column."""
     in_file: str | None = None
     """If `text` is not in the file, the header by which `map` knows it; empty if there is none."""
 

@@ -1,10 +1,7 @@
 """The request that finds a row's implied volatility."""
 
-from typing import Any
-
 from service.books import fields
-
-Document = dict[str, Any]
+from service.books.fields import Document
 
 _BLACK_SCHOLES = frozenset([("model", "black_scholes")])
 _FIRST_GUESS = 0.3

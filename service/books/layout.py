@@ -96,7 +96,9 @@ class Layout:
             stem, path = column.header.stem, column.path
             if path is None or column.by_own_name:
                 continue
-            if stem in ("vol", "vols") and self._is_volume(column):
+            if column.header.is_result:
+                self._check_implied(column)
+            elif stem in ("vol", "vols") and self._is_volume(column):
                 column.read_as(None)
             elif stem == "rf" and any(other is not column for other in self.filling(f.RATE)):
                 column.read_as(f.YIELD, column.rank)
@@ -113,6 +115,20 @@ class Layout:
                 column.read_as(None)
             elif path in WORDED and (stem in ("category", "class") or not column.header.meanings):
                 self._assume(column, "of its cells")
+
+    def _check_implied(self, column: Column) -> None:
+        """The volatility that an earlier pricing found serves only a book that has no other."""
+        context = self._context
+        has_one = self._has(f.VOLATILITY, column) or f.VOLATILITY in context.above
+        if has_one or context.markets or self._has_other_models:
+            column.read_as(None)
+        else:
+            self._assume(column, "the book has no other")
+
+    @property
+    def _has_other_models(self) -> bool:
+        """Besides Black-Scholes. They have their own parameters in place of a volatility."""
+        return len({kind for union, kind in self._kinds if union == "model"}) > 1
 
     def _is_no_holding(self, stem: str) -> bool:
         """In a chain these are quoted or traded, and only a currency's notional counts units."""
@@ -220,9 +236,8 @@ class Layout:
             chosen = prices
         self.quotes_stand_in = not asked and bool(self.filling(f.VOLATILITY))
         """Whether a quote is for rows with no volatility only."""
-        modelled = len({kind for union, kind in self._kinds if union == "model"}) > 1
-        if not asked and modelled and not self._context.markets:
-            chosen = []  # Such a book has its own parameters in place of a volatility.
+        if not asked and self._has_other_models and not self._context.markets:
+            chosen = []
         for column in self.filling(*f.QUOTES):
             if not any(column is each for each in chosen):
                 column.read_as(None)

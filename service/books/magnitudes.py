@@ -81,6 +81,11 @@ def _is_in_thousandths(strikes: Column, every: list[Column], spot: object) -> bo
     return least < median_low(strikes.sizes) < most
 
 
+def is_too_large(value: float, path: Path) -> bool:
+    """Whether it is surely a percentage that has lost its sign."""
+    return path in _SIZES and abs(value) > _SIZES[path].largest
+
+
 def bare_sizes(cells: list[str]) -> list[float]:
     """Of the numbers that carry no sign of their unit. Zero is the same in any."""
     parts = (part for cell in cells if cell for part in cell.split("|", 100))

@@ -7,6 +7,7 @@ from typing import Any
 from engine.schema.errors import refuse
 from service.books.book import Notice
 from service.books.fields import SIDE
+from service.books.options import advice
 from service.books.symbols import Listed
 from service.books.terms import read_terms
 
@@ -16,7 +17,7 @@ _LISTED_MULTIPLIER = 100
 MULTIPLIER_ASSUMED = Notice(
     code="multiplier_assumed",
     detail=f"A listed option with no multiplier was taken to be on {_LISTED_MULTIPLIER} of its "
-    "underlying. Otherwise give one, as in set=multiplier=1 (on the command line, --set).",
+    f"underlying. Otherwise give one, as in {advice('set', 'multiplier=1')}.",
 )
 
 

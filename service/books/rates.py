@@ -2,16 +2,13 @@
 
 from contextlib import suppress
 from datetime import date, datetime, time
-from typing import Any
 
 from engine.schema.errors import refuse
 from engine.schema.tenors import Tenor, read_tenor
 from service.books import dates
 from service.books import fields as f
 from service.books.book import quoted
-from service.books.fields import Kinds, Path, plain
-
-Document = dict[str, Any]
+from service.books.fields import Document, Kinds, Path, plain
 
 COUPON_WORDS = ("coupon", "couponrate", "cpn")
 _FREQUENCY_WORDS = "frequency freq couponfrequency cpnfreq fixedfrequency paymentfrequency"

@@ -3,24 +3,24 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
-from engine.schema.settings import Greek
-from service.books.book import RISK_MEASURES, Book, Row, describe
+from service.books.book import Book, Row, describe
 from service.books.lines import Line
+from service.books.result_columns import (
+    ESTIMATES,
+    LATER,
+    OF_A_SYMBOL,
+    OF_THE_PRICE,
+    OWN_PREFIX,
+    earlier_results,
+)
 from service.books.totals import totals
 from workers.records import STATUSES, Group, Status, compact
 
 _NO_JOB = dict.fromkeys(
     ("progress", "result", "request", "created_at", "started_at", "finished_at")
 )
-_LATER_COLUMNS = {
-    "position_value": ["position_value"],
-    "implied_volatility": ["implied_volatility", "implied_low", "implied_high"],
-    "solution": ["solution", "solution_low", "solution_high"],
-    "bond": ["clean_price", "accrued", "duration", "convexity"],
-}
-"""They follow `warnings`, so that every column of the first release keeps its place."""
 _NOT_OF_A_PRICE = ("unknown_column", "encoding_assumed", "row_skipped", "sheet_assumed")
 """A book's other warnings are repeated in every row of a table, which has no place of its own."""
 
@@ -43,7 +43,7 @@ class Overview(NamedTuple):
 
 def as_json(group: Group, book: Book, lines: Sequence[Line], overview: Overview) -> bytes:
     """The batch, with the jobs of `lines`."""
-    headers = _headers(book, ())
+    headers = _headers(book)
     entries = []
     for line in lines:
         row, implied = line.row, line.implied or {}
@@ -65,11 +65,12 @@ def as_json(group: Group, book: Book, lines: Sequence[Line], overview: Overview)
 
 def as_table(book: Book, lines: Iterable[Line]) -> Iterator[list[Value]]:
     """The header, then each row: the book's own cells as typed, and what is added to them."""
-    figures = [name for name in (*get_args(Greek), *RISK_MEASURES) if name in book.figures]
-    numbers = ["price", "std_error", "low", "high", *figures]
-    later = [name for key, names in _LATER_COLUMNS.items() if key in book.figures for name in names]
-    added = ["status", *numbers, "error", "warnings", *later]
-    yield [*_headers(book, added), *added]
+    numbers = [*OF_THE_PRICE, *(name for name in ESTIMATES if name in book.figures)]
+    later = [name for key, names in LATER.items() if key in book.figures for name in names]
+    terms = _left_to_symbols(book)
+    added = ["status", *numbers, "error", "warnings", *later, *terms]
+    earlier = [book.columns[place] for place in earlier_results(book.columns)]
+    yield [*_headers(book, added, earlier), *added]
     shared = [each for each in book.warnings if each["code"] not in _NOT_OF_A_PRICE]
     for line in lines:
         row, job, values = line.row, line.job, _figures(line)
@@ -81,7 +82,27 @@ def as_table(book: Book, lines: Iterable[Line]) -> Iterator[list[Value]]:
             json.loads(job.error)["detail"] if job and job.error else describe(row.faults),
             " ".join(warning["detail"] for warning in warnings),
             *map(values.get, later),
+            *_as_priced(line, terms),
         ]
+
+
+def _left_to_symbols(book: Book) -> list[str]:
+    """The terms that a book of symbols has in no column."""
+    read = {each["column"] for each in book.readings}
+    if "symbol" not in read:
+        return []
+    if "maturity_days" in read:
+        read.add("maturity")
+    taken = read | {header.casefold() for header in book.columns}
+    return [name for name in OF_A_SYMBOL if name not in taken]
+
+
+def _as_priced(line: Line, terms: Sequence[str]) -> list[Value]:
+    """From the job, since what a row says itself wins over its symbol."""
+    if not (terms and line.job):
+        return [None] * len(terms)
+    product = json.loads(line.job.request)["product"] | {"underlying_name": line.row.underlying}
+    return [product.get(name) for name in terms]
 
 
 def _head(group: Group, book: Book, tally: Mapping[Status, int]) -> dict[str, object]:
@@ -109,19 +130,20 @@ def _figures(line: Line) -> dict[str, Value]:
     solved = None if line.row.implied_by == "job" else result.get("solution")
     for key, found in (("implied_volatility", line.implied), ("solution", solved)):
         if found:
-            values.update(
-                zip(_LATER_COLUMNS[key], [found["value"], *found["interval"]], strict=True)
-            )
+            values.update(zip(LATER[key], [found["value"], *found["interval"]], strict=True))
     return values | {name: estimate["value"] for name, estimate in estimates.items()}
 
 
-def _headers(book: Book, added: Sequence[str]) -> list[str]:
-    """The book's own, made distinct from each other and from the `added` ones."""
+def _headers(book: Book, added: Sequence[str] = (), earlier: Sequence[str] = ()) -> list[str]:
+    """The book's own, made distinct from each other and from the `added` ones.
+
+    Results of an `earlier` pricing are set apart too, or an old delta would pass for a new one.
+    """
     headers, taken = [], set(added)
     for place, typed in enumerate(book.columns, 1):
         header = typed or f"column_{place}"
-        if header.casefold() in added:
-            header = f"input_{header}"
+        if header.casefold() in added or (header in earlier and not header.startswith(OWN_PREFIX)):
+            header = OWN_PREFIX + header
         while header.casefold() in taken:
             header += f"_{place}"
         headers.append(header)

@@ -5,11 +5,7 @@ from datetime import datetime
 from engine.schema.errors import pointer_to
 from service.books import fields as f
 from service.books import units
-from service.books.book import (
-    BookError,
-    Fault,
-    Row,
-)
+from service.books.book import BookError, Fault, Row
 from service.books.cells import Cell, CellReader, is_blank, is_dash, not_a, settled
 from service.books.columns import Column, without_unit_word
 from service.books.conventions import Doubt, Place
@@ -20,7 +16,7 @@ from service.books.markets import Markets
 from service.books.numbers import rough_value
 from service.books.positions import Unreadable
 from service.books.symbols import read_symbol
-from service.books.terms import WORDED, read_terms
+from service.books.terms import WORDED, read_terms, whole_part
 
 Values = dict[Path, object]
 
@@ -93,6 +89,8 @@ class RowReader:
 
     def _words(self, text: str, column: Column) -> Values:
         path = column.path or ()
+        if part := whole_part(text, path):
+            return part
         if path == f.MODEL and (market := self._markets.find(text)):
             return {f.MARKET: market}
         terms = read_terms(text, path, column.header.stem)
@@ -137,9 +135,9 @@ class RowReader:
                     value = units.in_years(settled(unsettled), column.unit, path)
                     value = value if path in (f.MATURITY, f.TODAY) else _spelt(value)
                     known = values.get(path)
-                    if not known or (path == f.PRODUCT and known == "vanilla"):
+                    if _says_nothing(path, known) or (path == f.PRODUCT and known == "vanilla"):
                         values[path], sources[path] = value, column
-                    elif value and value != known:
+                    elif value != known and not _says_nothing(path, value):
                         detail = f"It says {value}, and column {sources[path].name} says {known}"
                         raise ValueError(detail)
             except BookError:
@@ -149,6 +147,11 @@ class RowReader:
         if self._layout.quotes_stand_in and f.VOLATILITY in values:
             return {path: value for path, value in values.items() if path not in f.QUOTES}
         return values
+
+
+def _says_nothing(path: Path, value: object) -> bool:
+    """A book of shares and currencies has a 0 in whichever kind of yield does not apply."""
+    return value is None or (path == f.YIELD and value == 0)
 
 
 def _spelt(value: object) -> object:

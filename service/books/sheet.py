@@ -144,7 +144,7 @@ class Sheet:
         related = [
             (not row.cells[index], column.path in stand_ins, abs(len(own) - len(path)), index)
             for index, column in enumerate(self._columns)
-            if (own := column.path)
+            if (own := _field_of(column, row.cells[index]))
             and (own in stand_ins or all(str(a) == b for a, b in zip(own, path, strict=False)))
         ]
         return self._columns[min(related)[-1]].name if related else name_of(path)
@@ -168,3 +168,9 @@ class Sheet:
                 continue
             detail = f"The {name_of(path)} {value} was taken from row {number}, outside the table."
             self._warnings.append(Notice(code="title_used", detail=detail))
+
+
+def _field_of(column: Column, cell: str) -> Path | None:
+    """A cell of JSON under `model` or `product` gives the whole of it, and not only its type."""
+    is_whole = column.path in (f.MODEL, f.PRODUCT) and cell.startswith("{")
+    return column.path and column.path[: 1 if is_whole else None]

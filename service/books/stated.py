@@ -9,14 +9,17 @@ from service.books.cells import Cell, CellReader, settled
 from service.books.conventions import Place
 from service.books.fields import MODEL, Path, name_of, plain
 from service.books.headers import Header, read_header
+from service.books.magnitudes import is_too_large
 from service.books.numbers import read_numeral
 from service.books.options import Options
-from service.books.terms import WORDED, read_terms
+from service.books.result_columns import earlier_results, first_name
+from service.books.terms import WORDED, read_terms, whole_part
 from service.books.units import in_years, needs_days
 from service.books.vocabulary import Meaning
 
 _OWN_NAMES = {plain(name_of(path)): path for path in fields.OWN_FIELDS}
-_PERCENT_FOR_SURE = {fields.RATE: 1, fields.YIELD: 1, fields.BORROW: 1, fields.VOLATILITY: 5}
+_LAST = 999
+"""A rank behind every word of the vocabulary."""
 
 
 def read_map(options: Options) -> dict[str, tuple[Path, str] | None]:
@@ -32,14 +35,25 @@ def read_map(options: Options) -> dict[str, tuple[Path, str] | None]:
 
 def read_headers(texts: Sequence[str], options: Options) -> list[Header]:
     """Raises `BookError` if `map` names a header that is not among them."""
-    mapped, present = read_map(options), {text.casefold() for text in texts}
+    mapped, present = read_map(options), {n.casefold() for t in texts for n in (t, first_name(t))}
     if absent := [name for name in mapped if name not in present]:
         detail = f"There is no header {quoted(absent[0])}, only {listed(map(quoted, texts))}."
         raise bad_option("map", detail)
-    headers = [read_header(text) for text in texts]
-    for index, header in enumerate(headers):
-        if header.text.casefold() in mapped:
-            headers[index] = _as_mapped(header, mapped[header.text.casefold()])
+    earlier = earlier_results(texts)
+    # In a table of results, the book's own `Price` has become `input_Price`. It means what it did.
+    own = {i: first_name(t) if earlier else t for i, t in enumerate(texts) if i not in earlier}
+    claimed = {name.casefold() for name in own.values()}
+    implied = [place for place in earlier if first_name(texts[place]) == "implied_volatility"]
+    headers = []
+    for place, text in enumerate(texts):
+        if place in own:
+            header = replace(read_header(own[place]), text=text)
+            names = [text.casefold(), own[place].casefold()]
+        else:
+            header = _as_result(text, may_be_volatility=place in implied[-1:])
+            names = [] if text.casefold() in claimed else [text.casefold()]
+        name = next((name for name in names if name in mapped), None)
+        headers.append(header if name is None else _as_mapped(header, mapped[name]))
     return headers
 
 
@@ -64,17 +78,26 @@ def read_set(options: Options) -> dict[Path, object]:
 
 
 def _value(text: str, path: Path, unit: str, options: Options) -> dict[Path, object]:
+    if part := whole_part(text, path):
+        return part
     if path in WORDED and (terms := read_terms(text, path)):
         return dict(terms)
-    if path == MODEL and not text.startswith("{"):
+    if path == MODEL:
         return {fields.MARKET: text}
     numeral = read_numeral(text)
     only_one_way = numeral is not None and len(numeral.readings) == 1
     reader = CellReader(replace(options, decimal=None) if only_one_way else options, ",")
     value = settled(reader.read(text, Cell(fields.shape(path), Place(0, name_of(path)), unit)))
-    if isinstance(value, int | float) and abs(value) > _PERCENT_FOR_SURE.get(path, abs(value)):
+    if isinstance(value, int | float) and is_too_large(value, path):
         raise ValueError(f"{quoted(text)} is too large. For a percentage, write {value:g}%")
     return {path: in_years(value, unit, path)}
+
+
+def _as_result(text: str, *, may_be_volatility: bool) -> Header:
+    """It is only carried, but for the volatility that was last implied, which a book may lack."""
+    if may_be_volatility:
+        return Header(text, meanings=(Meaning(fields.VOLATILITY, _LAST, False),), is_result=True)
+    return Header(text, mapped=True, is_result=True)
 
 
 def _as_mapped(header: Header, target: tuple[Path, str] | None) -> Header:

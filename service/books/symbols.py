@@ -18,7 +18,7 @@ _DATE = (
 )
 _GAP = "[ |_-]+"
 # Between the root and the date: Bloomberg's exchange, a quote currency, thinkorswim's size.
-_ASIDE = rf"(?:{_GAP}(?:(?P<venue>[A-Z]{{2}})|(?P<quoted_in>USD[CT]?)|100|\([A-Z ]+\)))*"
+_ASIDE = rf"(?:{_GAP}(?:(?P<venue>[A-Z]{{2}})|USD[CT]?|100|\([A-Z ]+\)))*"
 _SECTOR = r"(?: (?:EQUITY|INDEX|\[?[AP]M\]?))?"
 _SPELLINGS = [
     re.compile(pattern)

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from service.books.book import BookError, Fault, Notice, Row, listed, quoted, skipped
 from service.books.delimited import OPEN_QUOTE
 from service.books.fields import SYMBOL
+from service.books.formulas import unguarded
 from service.books.headers import read_header
 from service.books.options import advice
 from service.books.records import Record, has_figures, score
+from service.books.result_columns import earlier_results
 from service.books.statements import positions_of
 
 _LONGEST_HEADER = 16_000
@@ -52,6 +54,9 @@ def read_table(records: list[Record], delimiter: str | None, known: frozenset[st
     if not body:
         detail = "There is no trade under the header. With curl, send a file with --data-binary."
         raise BookError(Fault(pointer="", row=header_row, detail=detail))
+
+    if delimiter and earlier_results(header):
+        body = [(number, list(map(unguarded, cells))) for number, cells in body]
 
     # A column with no name and no content is only the spreadsheet's margin.
     if delimiter is None:

@@ -1,11 +1,13 @@
 """The words in which a cell describes an option: `C`, `American Put`, `Sell`, `Down-and-out`."""
 
 import re
+from contextlib import suppress
 from functools import lru_cache
 
 from service.books import fields
 from service.books.fields import DIRECTION, KNOCK, MODEL, PRODUCT, RIGHT, SIDE, STYLE, Path, plain
 from service.books.headers import words_of
+from service.documents import decode_part
 
 Terms = dict[Path, str]
 WORDED = (RIGHT, STYLE, PRODUCT, KNOCK, MODEL, SIDE)
@@ -104,7 +106,17 @@ def spelt_out(text: str) -> Terms | None:
 
 def read_terms(text: str, path: Path, stem: str = "") -> Terms | None:
     """What a cell says in a column for `path`, whose header has that stem. Not to be changed."""
+    with suppress(ValueError):
+        if isinstance(kind := whole_part(text, path).get(path), str):
+            return {path: kind}
     return _read(text, path, stem) if len(text) <= _LONGEST else None
+
+
+def whole_part(text: str, path: Path) -> dict[Path, object]:
+    """The fields of a whole model or product in JSON; none for other text. Raises `ValueError`."""
+    if path not in (MODEL, PRODUCT) or not text.startswith("{"):
+        return {}
+    return {(path[0], name): value for name, value in decode_part(text).items()}
 
 
 @lru_cache(maxsize=4096)
