@@ -16,22 +16,15 @@ from engine.schema.request import Request
 from workers.connection import StoreUnavailable
 from workers.lease import Abandoned, Lease, Stopping
 from workers.records import Failure
+from workers.slicing import INLINE_SECONDS, slice_width
 from workers.steps import Report, Step, Steps
 
 log = logging.getLogger(__name__)
 
-INLINE_SECONDS = 0.1
-"""Rounds run on the spot until a step would pass this much work."""
 EXPRESS_SECONDS = 1.0
 """A job stays in the express lane until it would pass this much work in all."""
 EXPRESS_STEP_SECONDS = 0.25
 """Nor may one of its steps be longer than this: a new job may have to wait for it."""
-SLICE_SECONDS = (0.05, 0.5)
-"""Least work worth a Celery task, and the most that a crash should lose or a queue wait for."""
-_SLICES_A_WORKER = 16
-"""Enough that little is left running alone at the end of a round."""
-_STEPS_A_SECOND = 1000
-"""What one Redis serves with room to spare. A busy cluster takes longer steps to keep to it."""
 _MOST_RESTARTS = 2
 """During an upgrade two builds may undo each other's rounds; past this, a job is not split."""
 _CACHED_RUNS = 4
@@ -140,14 +133,6 @@ class Pricer:
         if len(self._runs) > _CACHED_RUNS:
             del self._runs[next(iter(self._runs))]
         return run
-
-
-def slice_width(tasks: int, work: float, workers: int, busy: int = 1) -> int:
-    """How many of a round's tasks go into one Celery task. It never changes the result."""
-    least, most = SLICE_SECONDS
-    seconds = min(max(work / (_SLICES_A_WORKER * workers), least), most)
-    seconds = max(seconds, busy / _STEPS_A_SECOND)
-    return tasks if work <= seconds else max(int(tasks * seconds / work), 1)
 
 
 def _execute(run: Run, indices: range, step: Step, lease: Lease) -> dict[int, Outcome]:

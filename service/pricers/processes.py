@@ -15,9 +15,7 @@ from functools import lru_cache
 from engine.run import Outcome, OutOfTime, Run, dump_outcome, load_outcome
 from engine.schema.request import Request, time_budget
 from engine.schema.result import Progress, Result
-
-_INLINE_SECONDS = 0.1
-"""A round with less work than this is not worth handing to other processes."""
+from workers.slicing import INLINE_SECONDS, slice_width
 
 
 def may_start_processes() -> bool:
@@ -49,11 +47,9 @@ def spread(request: Request, workers: int, report: Callable[[Progress], None]) -
             report(run.progress)
             tasks = range(run.tasks)
             deadline = began + run.until * budget if run.optional else math.inf
-            if workers == 1 or run.tasks == 1 or run.work <= _INLINE_SECONDS:
+            if workers == 1 or run.tasks == 1 or run.work <= INLINE_SECONDS:
                 done = _execute(run, tasks, deadline)
             else:
-                from workers.pricing import slice_width  # It brings Redis's client with it.
-
                 done, state = {}, run.dumps()
                 width = slice_width(run.tasks, run.work, workers, busy=0)
                 slices = [

@@ -8,8 +8,9 @@ from engine.run import Run
 from engine.schema.errors import PricingError
 from service.examples import EXAMPLES
 from tests.trades import bermudan, digits, endless, tiny, undisturbed
-from workers import pricing
-from workers.pricing import Pricer, slice_width
+from workers import pricing, slicing
+from workers.pricing import Pricer
+from workers.slicing import slice_width
 
 REQUESTS = {name: {"seed": 3, **example["value"]} for name, example in EXAMPLES.items()}
 
@@ -18,8 +19,8 @@ REQUESTS = {name: {"seed": 3, **example["value"]} for name, example in EXAMPLES.
 def finest(monkeypatch):
     """Store every round, and give each of its tasks a step of its own."""
     monkeypatch.setattr(pricing, "INLINE_SECONDS", -1)
-    monkeypatch.setattr(pricing, "SLICE_SECONDS", (0, 0))
-    monkeypatch.setattr(pricing, "_STEPS_A_SECOND", 1e9)
+    monkeypatch.setattr(slicing, "SLICE_SECONDS", (0, 0))
+    monkeypatch.setattr(slicing, "_STEPS_A_SECOND", 1e9)
 
 
 def result(rig, id):
