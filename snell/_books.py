@@ -5,10 +5,9 @@ import io
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from numbers import Number
-from pathlib import Path
 from typing import Any, NamedTuple, TypedDict, get_args
 
 import numpy as np
@@ -18,7 +17,17 @@ from engine import RequestError
 from service.books.options import DateOrder, DecimalMark, Options
 from service.documents import is_json
 from service.pricers.pricer import Refused
-from snell._values import as_document, as_json, as_text, columns_of, from_json, is_frame
+from snell._labels import check_labels
+from snell._values import (
+    as_document,
+    as_json,
+    as_text,
+    columns_of,
+    content_of,
+    from_json,
+    is_file,
+    is_frame,
+)
 
 FIRST_ROW = 2
 """The number of a table's first trade, under its header."""
@@ -50,10 +59,13 @@ class Upload(NamedTuple):
 
 def upload(rows: Any, given: BookOptions) -> Upload:
     options, markets = _options(given), as_document(given.get("markets"))
-    if isinstance(rows, str | os.PathLike | bytes) or hasattr(rows, "read"):
-        return Upload(_file(rows), markets, options)
+    if is_file(rows):
+        content = content_of(rows)
+        return Upload(from_json(content) if is_json(content) else content, markets, options)
     if is_frame(rows):
         return _table(columns_of(rows), markets, options)
+    if _is_columns(rows):
+        return _table(_of_one_length(rows), markets, options)
     if isinstance(rows, Mapping):
         book = {"requests": [rows]} if "product" in rows else rows
         return Upload(as_json(book), markets, options)
@@ -94,20 +106,31 @@ def _setting(name: str, value: object) -> str:
     return f"{name}={text}"
 
 
-def _file(source: Any) -> object:
-    if isinstance(source, str | os.PathLike):
-        source = Path(source).read_bytes()
-    content = source if isinstance(source, bytes) else source.read()
-    if isinstance(content, str):
-        content = content.removeprefix("\ufeff").encode("utf-8-sig")
-    return from_json(content) if is_json(content) else content
-
-
 def _named(row: Any) -> Any:
-    """A named tuple or a Series as a dict."""
+    """A named tuple, a NumPy record or a Series as a dict."""
+    if isinstance(row, np.void) and row.dtype.names:
+        return {name: row[name] for name in row.dtype.names}
     if hasattr(row, "_asdict"):
         return row._asdict()
     return dict(row.items()) if hasattr(row, "items") else row
+
+
+def _is_columns(rows: object) -> bool:
+    """Whether it is a dict of lists, such as a DataFrame is made from."""
+    if not isinstance(rows, Mapping) or "requests" in rows:
+        return False
+    return all(
+        isinstance(c, Collection) and not isinstance(c, str | Mapping) for c in rows.values()
+    )
+
+
+def _of_one_length(columns: Mapping[str, Any]) -> list[tuple[str, list[Any]]]:
+    if len(lengths := {len(cells) for cells in columns.values()}) > 1:
+        raise Refused(
+            f"The book's columns differ in length, from {min(lengths)} to {max(lengths)}."
+        )
+    check_labels(columns, ())
+    return [(str(name), list(getattr(cells, "array", cells))) for name, cells in columns.items()]
 
 
 def _is_flat(row: object) -> bool:

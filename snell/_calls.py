@@ -7,7 +7,7 @@ from typing import IO, TYPE_CHECKING, Any, Protocol, Self, TypeVar, Unpack, over
 from service.pricers.pricer import PATIENCE_SECONDS, Priced
 from snell._books import BookOptions, upload
 from snell._results import Book, Result
-from snell._values import as_document, is_frame
+from snell._values import as_request, is_frame
 
 if TYPE_CHECKING:
     from engine.schema.request import Request
@@ -20,11 +20,12 @@ class _FrameLike(Protocol):
 
 
 _Frame = TypeVar("_Frame", bound=_FrameLike)
-_File = str | os.PathLike[str]
-_Rows = _File | bytes | IO[Any] | Mapping[str, Any] | Iterable[Mapping[str, Any]]
+_File = str | os.PathLike[str] | bytes | IO[Any]
+_Trade = _File | Mapping[str, Any]
+_Rows = _Trade | Iterable[Mapping[str, Any]]
 
 
-def price(request: "Mapping[str, Any] | Request | _File", *, workers: int | None = None) -> Result:
+def price(request: "_Trade | Request", *, workers: int | None = None) -> Result:
     """Price a request, or the one in a JSON file, on this machine.
 
     The request is as the service takes it, but may hold NumPy and pandas values, dates and time
@@ -35,7 +36,7 @@ def price(request: "Mapping[str, Any] | Request | _File", *, workers: int | None
     # Imported here, so that a client of a service never loads the engine.
     from service.pricers.local import Local
 
-    return Result.model_validate(Local(workers).price(as_document(request)))
+    return Result.model_validate(Local(workers).price(as_request(request)))
 
 
 @overload
@@ -77,11 +78,9 @@ class Client:
         key = os.environ.get("SNELL_API_KEY", "") if key is None else key
         self._service = Remote(url, key.strip(), patience=patience)
 
-    def price(
-        self, request: "Mapping[str, Any] | Request | _File", *, idempotency_key: str | None = None
-    ) -> Result:
+    def price(self, request: "_Trade | Request", *, idempotency_key: str | None = None) -> Result:
         """As `snell.price`. A later call with the same `idempotency_key` finds the same job."""
-        return Result.model_validate(self._service.price(as_document(request), idempotency_key))
+        return Result.model_validate(self._service.price(as_request(request), idempotency_key))
 
     @overload
     def price_book(

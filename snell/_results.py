@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, overload
 
 from engine.schema.result import Notice, Report
 from engine.schema.result import Result as EngineResult
+from service.books.formulas import unguarded
+from service.books.result_columns import OWN_PREFIX, earlier_results
 from service.pricers.pricer import Priced
 from service.pricers.summary import batch_notes, batch_table, printable, result_table
 from snell._books import FIRST_ROW
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     import pandas
 
 _ROWS_AT_EACH_END = 10
-_WORDS = ("status", "error", "warnings")
+_WORDS = ("status", "error", "warnings", "underlying_name", "maturity", "right")
 """The columns of results that hold text."""
 
 
@@ -110,7 +112,9 @@ class Book(Sequence[Row]):
         results = pandas.DataFrame(added, places).reindex(range(len(frame)))
         results = results.fillna({"status": "skipped", "error": "", "warnings": ""})
         names = [header_of(name) if isinstance(name, tuple) else name for name in frame.columns]
-        joined = frame.set_axis([_apart(name, names, added) for name in names], axis="columns")
+        earlier = (names[place] for place in earlier_results(list(map(str, names))))
+        apart = {*added, *(name for name in earlier if not name.startswith(OWN_PREFIX))}
+        joined = frame.set_axis([_apart(name, names, apart) for name in names], axis="columns")
         for name, column in results.items():
             joined[name] = column.array
         return self._described(joined)
@@ -124,7 +128,8 @@ class Book(Sequence[Row]):
 
     def _columns(self) -> tuple[dict[str, list[Any]], dict[str, list[Any]]]:
         """The book's own, as text, and those of the results."""
-        headers, *rows = csv.reader(io.StringIO(self._csv, newline=""))
+        lines = csv.reader(io.StringIO(self._csv, newline=""))
+        headers, *rows = (list(map(unguarded, line)) for line in lines)
         columns = [(name, list(cells)) for name, *cells in zip(headers, *rows, strict=True)]
         first = headers.index("status")
         added = {name: list(_values(name, cells)) for name, cells in columns[first:]}
@@ -148,10 +153,10 @@ def _cause(job: dict[str, Any]) -> str:
     return detail.replace(f"row {job['row']}, ", "").replace(f"row {job['row']}: ", "")
 
 
-def _apart(name: object, own: Container[object], added: Container[object]) -> object:
+def _apart(name: object, own: Container[object], results: Container[object]) -> object:
     """A column of the caller's that is named like a result gets another name, as in a file."""
-    if name in added:
-        name = f"input_{name}"
+    if name in results:
+        name = f"{OWN_PREFIX}{name}"
         while name in own:
-            name = f"input_{name}"
+            name = f"{OWN_PREFIX}{name}"
     return name

@@ -18,20 +18,47 @@ from pydantic import BaseModel
 from engine.schema.errors import pointer_to, refuse
 from service.documents import Malformed, TooDeep, decode_json
 from service.pricers.pricer import Refused
+from snell._labels import check_labels
 
 _DEEPEST = 32
 _DAY = timedelta(days=1)
+_TABLES = (".csv", ".tsv", ".xlsx")
+_ACROSS = {"quotes": "strikes", "surface": "spots"}
+"""The fields that may be a table with times down its side, and what runs along its top."""
+_TENOR_PARTS = {"years": "Y", "months": "M", "weeks": "W", "days": "D"}
 _SINGLE_BYTES = 4
 """A float this short is read as it prints: float32(0.2) is 0.2, not 0.20000000298."""
 
 
 def as_document(source: object) -> Any:
-    """From JSON text, from the file that a path names, or from the value itself."""
+    """From JSON text, from a file of it, or from the value itself."""
     if isinstance(source, str) and source.lstrip().startswith("{"):
         return from_json(source.encode(errors="surrogatepass"))
-    if isinstance(source, str | os.PathLike):
-        return from_json(Path(source).read_bytes())
-    return as_json(source)
+    return from_json(content_of(source)) if is_file(source) else as_json(source)
+
+
+def as_request(source: object) -> Any:
+    """As `as_document`, for what must be one trade."""
+    is_table = isinstance(source, str | os.PathLike) and str(source).lower().endswith(_TABLES)
+    document = None if is_table else as_document(source)
+    has_rows = isinstance(document, dict) and "requests" in document
+    if is_table or has_rows or isinstance(document, list):
+        raise Refused("`price` takes one request, and this is a book. Use `price_book`.")
+    return document
+
+
+def is_file(source: object) -> bool:
+    """A path, an open file, or the bytes of one."""
+    return isinstance(source, str | os.PathLike | bytes) or hasattr(source, "read")
+
+
+def content_of(file: Any) -> bytes:
+    if isinstance(file, str | os.PathLike):
+        return Path(file).read_bytes()
+    content: bytes | str = file if isinstance(file, bytes) else file.read()
+    if isinstance(content, str):
+        return content.removeprefix("\ufeff").encode("utf-8-sig")
+    return content
 
 
 def from_json(content: bytes) -> Any:
@@ -60,6 +87,8 @@ def as_json(value: Any, *path: str | int) -> Any:
         return _moment(value, path)
     if isinstance(value, timedelta | np.timedelta64):
         return _tenor(value, path)
+    if type(value).__name__ == "DateOffset":  # pandas' own. Others, such as MonthEnd, are no span.
+        return _offset(value, path)
     if isinstance(value, numbers.Real | Decimal):
         return _number(value, path)
     if isinstance(value, BaseModel):
@@ -67,6 +96,7 @@ def as_json(value: Any, *path: str | int) -> Any:
     if is_frame(value):
         return _table(value, path)
     if isinstance(value, Mapping) or _is_record(value):
+        check_labels(value, path)
         return {_text(str(key), path): as_json(each, *path, key) for key, each in value.items()}
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return as_json(value[()], *path)
@@ -84,9 +114,13 @@ def as_text(value: object, *path: str | int) -> str:
 
 
 def is_frame(value: object) -> bool:
-    """Whoever holds a DataFrame has imported pandas, so there is no need to."""
+    return _is_pandas(value, "DataFrame")
+
+
+def _is_pandas(value: object, kind: str) -> bool:
+    """Whoever holds one of its values has imported pandas, so there is no need to."""
     pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, pandas.DataFrame)
+    return pandas is not None and isinstance(value, getattr(pandas, kind))
 
 
 def is_missing(value: object) -> bool:
@@ -118,14 +152,20 @@ def header_of(name: object) -> str:
 
 def _is_record(value: Any) -> bool:
     """A Series is a list, unless it has the `type` of a model or a product."""
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, pandas.Series) and "type" in list(value.index)
+    return _is_pandas(value, "Series") and "type" in list(value.index)
 
 
-def _table(frame: Any, path: tuple[str | int, ...]) -> list[Any]:
-    """Rows of named fields, as of quotes; or else a matrix, as of correlations."""
+def _table(frame: Any, path: tuple[str | int, ...]) -> object:
+    """Rows of named fields, as of quotes; a curve or a surface; or a matrix, as of correlations."""
     names, labels = list(frame.columns), list(frame.index)
-    if not all(isinstance(name, str) for name in names) or set(names) == set(labels):
+    is_named = all(isinstance(name, str) for name in names)
+    if not is_named and path and (across := _ACROSS.get(str(path[-1]))):
+        if _is_pandas(frame.columns, "RangeIndex") or _is_pandas(frame.index, "RangeIndex"):
+            raise refuse(pointer_to(*path), f"Give it times as its index, and {across} as columns")
+        return as_json({"times": frame.index, across: frame.columns, "values": frame}, *path)
+    if "times" in (*names, frame.index.name):
+        return as_json(dict(columns_of(frame)), *path)
+    if not is_named or set(names) == set(labels):
         if set(names) == set(labels) and names != labels:
             raise refuse(pointer_to(*path), "Its rows and its columns are in different orders")
         return _entries(frame.to_numpy(), path)
@@ -188,3 +228,13 @@ def _tenor(value: Any, path: tuple[str | int, ...]) -> str:
         detail = "A time span must be whole days. Give years, or a date with a time of day"
         raise refuse(pointer_to(*path), detail)
     return f"{value // _DAY}D"
+
+
+def _offset(value: Any, path: tuple[str | int, ...]) -> str:
+    """`months=6` is a tenor, and `month=6` is a move to June."""
+    counts = value.kwds
+    if not counts or counts.keys() - _TENOR_PARTS:
+        detail = "A DateOffset must count years, months, weeks or days. Or give a date, or a tenor"
+        raise refuse(pointer_to(*path), detail)
+    parts = ((counts.get(name), letter) for name, letter in _TENOR_PARTS.items())
+    return "".join(f"{value.n * count}{letter}" for count, letter in parts if count is not None)

@@ -10,6 +10,10 @@ from rich.cells import cell_len
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _LONGEST_LABEL = 40
 _MOST_NOTES = 20
+_SAMPLED_DIGITS = 3
+"""Of a mean over the paths that comes with no error."""
+_LARGEST_GAIN = 1e12
+"""A larger variance reduction means that only rounding is left, and its size says nothing."""
 
 
 def result_table(result: dict[str, Any]) -> list[str]:
@@ -18,18 +22,26 @@ def result_table(result: dict[str, Any]) -> list[str]:
     if solution := result.get("solution"):
         value, low, high = bracket(solution, "value")
         lines.insert(0, ("solution", f"{value}  ({low} to {high})"))
-    bounds = {f"{name} bound": result[name] for name in ("lower", "upper") if result[name]}
+    on_mesh = result["method"].get("mesh")  # Its bounds are only the ends of the interval again.
+    ends = () if on_mesh else ("lower", "upper")
+    bounds = {f"{name} bound": result[name] for name in ends if result[name]}
     for name, estimate in (bounds | _extras(result)).items():
         lines.append((name.replace("_", " "), _estimate(estimate, with_error=True)))
-    lines += _numbers(result.get("note")) + _numbers(result.get("bond"))
+    lines += _numbers(result.get("note"), _SAMPLED_DIGITS) + _numbers(result.get("bond"))
     if fit := result.get("calibration"):
         errors = f"{fit['rms_error']:.2g} (root mean square), {fit['worst_error']:.2g} at worst"
-        lines += [("error of the fit", errors), *_numbers(fit["parameters"], "fitted ")]
-    work = f"{result['paths']:,} in {result['seconds']:.2f} s"
-    if (result["variance_reduction"] or 0) >= 2:
-        work += f", each worth {result['variance_reduction']:,.0f} plain ones"
-    lines += [("paths", work), ("method", _method(result["method"])), ("seed", str(result["seed"]))]
-    return _table(lines, "<<")
+        lines += [("error of the fit", errors), *_numbers(fit["parameters"], prefix="fitted ")]
+    return _table([*lines, *_work(result), ("seed", str(result["seed"]))], "<<")
+
+
+def _work(result: dict[str, Any]) -> list[tuple[str, str]]:
+    paths, seconds = f"{result['paths']:,}", f"{result['seconds']:.2f} s"
+    if result["method"].get("mesh"):
+        return [("method", f"finite differences in {seconds}, checked on {paths} paths")]
+    work, gain = f"{paths} in {seconds}", result["variance_reduction"] or 0
+    if 2 <= gain <= _LARGEST_GAIN:
+        work += f", each worth {float(f'{gain:.2g}'):,.0f} plain ones"
+    return [("paths", work), ("method", _method(result["method"]))]
 
 
 def batch_table(batch: dict[str, Any]) -> list[str]:
@@ -113,10 +125,12 @@ def _of_row(job: dict[str, Any]) -> dict[str, str]:
     return shown
 
 
-def _numbers(part: dict[str, Any] | None, prefix: str = "") -> list[tuple[str, str]]:
+def _numbers(
+    part: dict[str, Any] | None, digits: int = 6, prefix: str = ""
+) -> list[tuple[str, str]]:
     """Those in a part of a result. Its lists and objects are too long for a table."""
     return [
-        (prefix + printable(name.replace("_", " ")), f"{value:.6g}")
+        (prefix + printable(name.replace("_", " ")), f"{value:.{digits}g}")
         for name, value in (part or {}).items()
         if isinstance(value, float)
     ]
@@ -149,7 +163,7 @@ def _estimate(estimate: dict[str, Any], *, with_error: bool = False) -> str:
     pairs = zip(values, errors, strict=True) if isinstance(values, list) else [(values, errors)]
     shown = [[f"{x:.{_decimals(*pair)}f}" for x in pair] for pair in pairs]
     text = " ".join(value for value, _ in shown)
-    if with_error and errors:  # A bound from the mesh has no sampling error.
+    if with_error and errors:
         text += f"  (standard error {' '.join(error for _, error in shown)})"
     return text
 

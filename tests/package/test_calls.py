@@ -147,6 +147,27 @@ def test_results_stay_beside_their_rows_when_some_are_skipped():
     assert priced.price.dropna().to_numpy() == pytest.approx(TRUE, rel=1e-3)
 
 
+def test_columns_in_a_dict_and_numpy_records_are_tables_too():
+    frame = positions().iloc[[0, 2]]
+    for rows in (frame.to_dict("series"), frame.to_records(index=False)):
+        book = snell.price_book(rows, set=TODAY, workers=1)
+        assert [row.result.price for row in book] == pytest.approx(TRUE, rel=1e-3)
+    with pytest.raises(snell.RequestError, match="differ in length"):
+        snell.price_book({"right": ["put"], "strike": [1, 2]})
+
+
+def test_a_priced_frame_is_priced_again_with_its_old_results_set_apart():
+    frame = pd.DataFrame({"symbol": ["-XYZ320101C100"], "mid": [10.4506]})
+    market = TODAY | {"spot": 100, "rate": 0.05}
+    first = snell.price_book(frame, set=market | {"greeks": ["delta"]})
+    assert first.loc[0, "underlying_name":].tolist() == ["XYZ", "2032-01-01", "call", 100]
+    again = snell.price_book(first, set=market | {"spot": 110})
+    assert again.price[0] == pytest.approx(black_scholes(1, 110, 100, 1, 0.2, 0.05), rel=1e-3)
+    assert {"input_delta", "input_price", "input_implied_volatility"} <= set(again)
+    assert not {"delta", "implied_volatility"} & set(again)
+    assert snell.price_book(frame.to_dict("records"), set=market).to_frame().symbol[2][0] == "-"
+
+
 def test_a_call_and_a_put_on_one_line_become_two_rows():
     quotes = {f"{side} {name}": [5.0] for side in ("Call", "Put") for name in ("Bid", "Ask")}
     frame = pd.DataFrame({"Strike": [100], **quotes, "Call IV": [0.2], "Put IV": [0.3]}, ["k"])

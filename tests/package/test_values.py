@@ -15,6 +15,7 @@ from snell._values import as_json
 
 NAMES = ["A", "B"]
 PIVOT = pd.DataFrame([[0.3, np.nan]], index=[0.5], columns=[90.0, 110.0])
+CURVE = pd.DataFrame({"times": ["1Y", "2Y"], "zero_rates": [0.03, 0.04]})
 DIVIDENDS = pd.DataFrame(
     {
         "time": pd.to_datetime(["2031-03-01", "2031-09-01"]),
@@ -55,6 +56,14 @@ class Right(enum.Enum):
         (pd.Timedelta(days=30), "30D"),
         (np.timedelta64(6, "M"), "6M"),
         (np.timedelta64(48, "h"), "2D"),
+        (pd.DateOffset(months=6, years=1), "1Y6M"),
+        (2 * pd.DateOffset(weeks=3), "6W"),
+        (CURVE, {"times": ["1Y", "2Y"], "zero_rates": [0.03, 0.04]}),
+        (CURVE.set_index("times"), {"times": ["1Y", "2Y"], "zero_rates": [0.03, 0.04]}),
+        (
+            {"quotes": PIVOT},
+            {"quotes": {"times": [0.5], "strikes": [90.0, 110.0], "values": [[0.3, None]]}},
+        ),
         (pd.Series([100, 90], NAMES), [100, 90]),
         (pd.Series([0.2], dtype="float32"), [0.2]),
         (pd.Series({"type": "vanilla", "strike": 9}), {"type": "vanilla", "strike": 9}),
@@ -79,6 +88,9 @@ def test_a_value_becomes_plain_json(value, expected):
         (np.ma.array([1, 2], mask=[1, 0]), "/a/0", "missing"),
         ({"b": np.inf}, "/a/b", "finite"),
         (timedelta(hours=36), "/a", "whole days"),
+        (pd.DateOffset(month=6), "/a", "must count"),
+        (pd.offsets.MonthEnd(), "/a", "MonthEnd"),
+        ({"quotes": pd.DataFrame(np.ones((2, 2)))}, "/a/quotes", "times as its index"),
         ({100, 90}, "/a", "no order"),
         (1j, "/a", "complex"),
         (b"put", "/a", "bytes"),
@@ -91,6 +103,40 @@ def test_what_json_has_nothing_like_is_refused_where_it_stands(value, pointer, w
     with pytest.raises(snell.RequestError, match=words) as refusal:
         snell.price({"a": value})
     assert refusal.value.errors[0].pointer == pointer
+
+
+BY_NAME, REVERSED = pd.Series([100, 50], NAMES), pd.Series([0.5, 0.1], NAMES[::-1])
+ASSETS = [{"name": "B"}, {"name": "A"}]
+
+
+@pytest.mark.parametrize(
+    ("model", "product", "pointer"),
+    [
+        ({"spot": BY_NAME, "volatility": REVERSED}, {}, "/model/volatility"),
+        ({"spot": BY_NAME}, {"weights": REVERSED}, "/product/weights"),
+        ({"assets": ASSETS}, {"weights": BY_NAME}, "/product/weights"),
+        (
+            {"assets": pd.DataFrame(ASSETS), "correlation": pd.DataFrame(np.eye(2), NAMES, NAMES)},
+            {},
+            "/model/correlation",
+        ),
+    ],
+)
+def test_assets_that_are_labelled_in_two_orders_are_refused(model, product, pointer):
+    with pytest.raises(snell.RequestError, match="one order") as refusal:
+        snell.price({"model": model, "product": product})
+    assert refusal.value.errors[0].pointer == pointer
+
+
+def test_labels_in_one_order_or_of_other_things_are_let_through():
+    model = {"spot": BY_NAME, "volatility": REVERSED[NAMES], "other": pd.Series([1, 2], ["C", "A"])}
+    assert as_json(model) == {"spot": [100, 50], "volatility": [0.1, 0.5], "other": [1, 2]}
+
+
+@pytest.mark.parametrize("book", [[{}], {"requests": []}, "examples/book.csv", DIVIDENDS])
+def test_a_book_given_as_a_request_is_sent_to_the_right_call(book):
+    with pytest.raises(snell.RequestError, match="price_book"):
+        snell.price(book)
 
 
 def test_a_request_that_holds_itself_is_refused():
