@@ -35,6 +35,12 @@ export function startBookPage(openapi) {
   );
   byId("book-failed").addEventListener("click", guarded(turnToFailure));
 
+  // Some browsers show no scroll bar, and the Greeks are at the far end.
+  const sizes = new ResizeObserver(() => {
+    byId("book-wide").hidden = byId("book-scroll").scrollWidth <= byId("book-scroll").clientWidth;
+  });
+  for (const id of ["book-scroll", "book-rows"]) sizes.observe(byId(id));
+
   // A book may take long, and reloading the page must not lose it.
   const last = JSON.parse(sessionStorage.getItem(REMEMBERED));
   if (last) guarded(() => busy(last, watch))();

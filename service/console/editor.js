@@ -2,8 +2,16 @@
 
 import { announce, element } from "./dom.js";
 
-const PLACE = /^In events\[\d+\], line (\d+), column (\d+)/;
+const PLACE = /^Line (\d+), column (\d+): /;
 const INDENT = "    ";
+
+/** An error's words. Those of a script begin with its place in the form that the editor reads. */
+export function withPlace({ detail, script }) {
+  if (!script) return detail;
+  const { line, column } = script;
+  const own = detail.replace(new RegExp(`^[^:]*column ${column}\\b:? ?`), "");
+  return `Line ${line}, column ${column}: ${own}`;
+}
 
 /** An input, as in controls.js. Lines that came as a list go back as one. */
 export function editor(value) {
@@ -43,7 +51,7 @@ export function editor(value) {
     const before = control.value.split("\n").slice(0, line - 1);
     const start = before.reduce((sum, each) => sum + each.length + 1, column - 1);
     control.setSelectionRange(start, start + (control.value.slice(start).match(/^(\w+|.)/)?.[0].length ?? 0));
-    return { where: `Line ${line}, column ${column}`, detail: detail.slice(found.length).replace(/^: /, "") };
+    return { where: `Line ${line}, column ${column}`, detail: detail.slice(found.length) };
   }
 
   const read = () => (control.value.trim() ? (asList ? control.value.split("\n") : control.value) : undefined);

@@ -1,6 +1,7 @@
 // The request form.
 
 import { byId, element } from "./dom.js";
+import { withPlace } from "./editor.js";
 import { Parts } from "./parts.js";
 import { pointerTo, stepsOf } from "./schema.js";
 
@@ -63,11 +64,14 @@ export class RequestForm {
     for (const old of all(".error")) old.replaceChildren();
     for (const old of all("[aria-invalid]")) old.ariaInvalid = null;
     for (const old of all(".faulty")) old.classList.remove("faulty");
-    const homeless = errors.filter(({ pointer, detail }) => !this.#group.mark(stepsOf(pointer), detail));
+    const homeless = errors.filter((each) => !this.#group.mark(stepsOf(each.pointer), withPlace(each)));
     all("[aria-invalid], .error:not(:empty)").forEach(unfold);
-    all(".error:not(:empty)")[0]?.scrollIntoView({ block: "nearest" });
-    all("[aria-invalid]")[0]?.focus();
     return homeless;
+  }
+
+  showFirstError() {
+    this.#container.querySelector("[aria-invalid]")?.focus();
+    this.#container.querySelector(".error:not(:empty)")?.scrollIntoView({ block: "nearest" });
   }
 }
 

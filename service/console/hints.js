@@ -20,7 +20,7 @@ export function assetCount({ type, assets, spot, volatility, dividend_yield } = 
   return Math.max(...[spot, volatility, dividend_yield].map(length));
 }
 
-const hasSpot = ({ model }) => !["vasicek", "cir", "hull_white"].includes(model?.type);
+export const hasSpot = ({ model }) => !["vasicek", "cir", "hull_white"].includes(model?.type);
 
 function mayEndEarly(_, { product = {} }) {
   const { type, exercise, issuer_call, calls, puts } = product;
@@ -65,7 +65,11 @@ export const HINTS = {
   theta: { label: "Long-run level (theta)", rank: 0 },
   sigma: { label: "Volatility (sigma)", unit: "decimal a year", applies: (model) => !model.quotes },
   normal_volatility: { unit: "decimal a year" },
-  projection: { label: "Rate of the floating index", empty: "the same" },
+  projection: {
+    label: "Rate of the floating index",
+    empty: "the same",
+    applies: (model, { product }) => model.quotes || product?.type !== "bond",
+  },
   "SigmaSteps.values": { label: "Volatility", unit: "decimal a year" },
   "ZeroCurve.discount_factors": { label: "Or discount factors", unit: "" },
   rho: { label: "Correlation (rho)", rank: 0 },

@@ -128,7 +128,8 @@ function drawIntervals(chart, colour) {
   chart.ctx.restore();
 }
 
-export function plotExercise({ times, probability, boundary }, caption) {
+/** `caption` is for the chances, and `level` says what the boundary is a level of. */
+export function plotExercise({ times, probability, boundary }, caption, level) {
   if (!times.length) return;
   plots.probability.figure.firstElementChild.textContent = caption;
   const paths = uPlot.paths.bars({ size: [0.7, 28] });
@@ -141,10 +142,11 @@ export function plotExercise({ times, probability, boundary }, caption) {
   const total = percent(probability.reduce((sum, each) => sum + each));
   plots.probability.draw([times, probability], bars, `${total} in all, over ${several(times.length, "date")}.`);
 
-  const levels = boundary?.filter((level) => level !== null) ?? [];
+  const levels = boundary?.filter((each) => each !== null) ?? [];
   if (!levels.length) return;
   const curve = () => ({ x: "Years", series: [{ label: "Exercise begins at", width: 2 }] });
-  const ends = [levels[0], levels.at(-1)].map((level) => significant(level, 4));
+  const ends = [levels[0], levels.at(-1)].map((each) => significant(each, 4));
+  plots.boundary.figure.firstElementChild.textContent = `Exercise boundary, as a ${level}`;
   plots.boundary.draw([times, boundary], curve, `It runs from ${ends.join(" to ")}.`);
 }
 

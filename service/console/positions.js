@@ -69,8 +69,7 @@ export function showRows({ columns, jobs }, cells) {
   const headings = [
     ["Row", "number"],
     ...own,
-    ["Price", "number lead"],
-    ["Interval", "number"],
+    [element("span", {}, "Price", element("small", {}, "and its interval")), "number lead"],
     ...added.map(([heading]) => heading),
   ];
   byId("book-head").replaceChildren(headerRow(headings));
@@ -90,8 +89,9 @@ export function showRows({ columns, jobs }, cells) {
       {},
       element("th", { scope: "row", className: "number" }, String(job.row)),
       ...columns.map(cell),
-      element("td", { className: result ? "number lead" : "number lead quiet" }, price ?? job.status),
-      numberCell(result ? `${low} to ${high}` : ""),
+      result
+        ? element("td", { className: "number lead" }, price, element("small", {}, `${low} to ${high}`))
+        : element("td", { className: "number lead quiet" }, job.status),
       ...added.map(([, text]) => numberCell(text(job) || "")),
     );
     const notes = error?.detail ?? [...(result?.warnings ?? []), ...warnings].map(({ detail }) => detail).join(" ");

@@ -13,7 +13,7 @@ import {
   withError,
   words,
 } from "./format.js";
-import { GREEK_UNITS, assetCount } from "./hints.js";
+import { GREEK_UNITS, assetCount, hasSpot } from "./hints.js";
 import { clearPlots, plotConvergence, plotExercise, plotPayoff, plotSmiles } from "./plots.js";
 import { isObject, stepsOf } from "./schema.js";
 
@@ -83,8 +83,9 @@ export class JobView {
     showMethod(result);
 
     const isNote = request.product.type === "note";
-    if (result.exercise)
-      plotExercise(result.exercise, isNote ? "Chance of ending, by date" : "Chance of exercise, by date");
+    const ends = isNote || request.product.type === "script";
+    const caption = `Chance of ${ends ? "ending" : "exercise"}, by date`;
+    if (result.exercise) plotExercise(result.exercise, caption, hasSpot(request) ? "spot" : "short rate");
     if (isNote) plotPayoff(solved(request, result.solution).product);
     plotSmiles(result.calibration?.smiles ?? [], result.maturity_years);
   }
@@ -128,11 +129,13 @@ function figures({ note, bond, calibration, risk, price, interval }, request) {
       calibration && points(calibration.worst_error),
       calibration?.quotes && `of ${several(calibration.quotes, "quote")}`,
     ],
-    ...Object.entries(calibration?.parameters ?? {}).map(([name, value]) => [
-      `Fitted ${words(name)}`,
-      isShort(value) && setting(value),
-    ]),
+    ...fitted(calibration, (value) => typeof value === "number"),
   ];
+}
+
+function fitted(calibration, isWanted) {
+  const parameters = Object.entries(calibration?.parameters ?? {}).filter(([, value]) => isWanted(value));
+  return parameters.map(([name, value]) => [`Fitted ${words(name)}`, setting(value)]);
 }
 
 function showGreeks(greeks, model) {
@@ -168,6 +171,10 @@ function showMethod(result) {
     ["Variance reduction", onPaths && result.variance_reduction && `${significant(result.variance_reduction, 3)}×`],
     ["Seed", String(result.seed)],
   ]);
+  showFigures(
+    byId("fit-figures"),
+    fitted(result.calibration, (value) => typeof value !== "number" && isShort(value)),
+  );
   const bounds = [
     ["Lower bound", lower],
     ["Upper bound", upper],
@@ -190,7 +197,7 @@ function explainBounds({ method, lower, upper }) {
       ? "The bounds come from the fitted exercise policy, and from the dual bound on how much better any policy could do."
       : "This bound is the value of the fitted exercise policy. Nothing says how much better the best policy would do.";
   const steps = method.steps ? " An estimated allowance for the time steps is included." : "";
-  return `${what}${steps} Sampling noise is not, so the true price can lie beyond a bound by a few of its standard errors, which follow the ±. The interval includes that noise too.`;
+  return `${what}${steps} A bound leaves out sampling noise, so the true price can lie beyond it by a few of its standard errors, which follow the ±. The interval includes that noise.`;
 }
 
 /** A fitted surface is too long to list. */
@@ -201,6 +208,9 @@ function setting(value) {
   if (typeof value === "boolean") return value ? "yes" : "no";
   if (typeof value === "number") return significant(value, Number.isInteger(value) ? 15 : 4);
   if (!isObject(value)) return words(String(value));
+  if (value.times && value.values) {
+    return value.times.map((time, index) => `year ${setting(time)}: ${setting(value.values[index])}`).join("; ");
+  }
   const given = Object.entries(value).filter(([, each]) => each !== null);
   return given.map(([name, each]) => `${words(name)} ${setting(each)}`).join("; ");
 }

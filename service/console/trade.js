@@ -68,6 +68,7 @@ export function startTradePage(openapi) {
     const homeless = error.errors?.length ? form.showErrors(error.errors) : [{ detail: error.message }];
     const lines = homeless.map(({ pointer, detail }) => (pointer ? `${pointer}: ${detail}` : detail));
     byId("request-error").textContent = lines.join(" ") || "Correct the marked fields.";
+    form.showFirstError(); // Only now, since that message has taken some of the form's room.
   }
 
   /** One thing runs at a time; a new one takes the place of the last. */

@@ -41,12 +41,14 @@ def test_columns_are_corrected_and_missing_values_set_before_it_is_priced(page):
     row = dict(
         zip(
             header,
-            page.locator("#book-rows tbody tr").first.locator("*").all_inner_texts(),
+            page.locator("#book-rows tbody tr").first.locator("> *").all_inner_texts(),
             strict=True,
         )
     )
     assert (row["Row"], row["Call/Put"], row[MARKUP]) == ("2", "C", "=1+1")
-    assert float(row["Price"]) == pytest.approx(CALL, abs=0.03)
+    price, low, _, high = row["Price\nand its interval"].split()
+    assert float(price) == pytest.approx(CALL, abs=0.03)
+    assert float(low) < float(price) < float(high)
     assert float(row["Position value"]) == pytest.approx(2 * CALL, abs=0.06)
     assert float(row["Delta\nper unit of spot"].split()[0]) == pytest.approx(CALL_DELTA, abs=0.005)
     expect(page.locator("#total-name")).to_have_text("Total of 2 rows, without 1 other")
@@ -61,6 +63,7 @@ def test_columns_are_corrected_and_missing_values_set_before_it_is_priced(page):
     cell(page, "Missing values, row 1, value").fill("4%")
     expect(page.locator("#book-stale")).to_be_visible()
     assert fits_a_phone(page)
+    expect(page.locator("#book-wide")).to_be_visible()
 
 
 def test_markets_come_with_the_book(page):

@@ -213,7 +213,7 @@ def test_a_book_goes_up_and_its_results_come_down(page):
     expect(lines.nth(1).locator(".faulty")).to_have_text("x")
     expect(lines.nth(1)).to_contain_text("row 3, column spot")
     expect(page.locator("#book-warnings")).to_contain_text("desk")
-    shown = float(lines.first.locator(".lead").inner_text())
+    shown = float(lines.first.locator(".lead").inner_text().split()[0])
     press(page, "Next")
     expect(lines).to_have_count(2)
     press(page, "Find failed rows")

@@ -193,6 +193,7 @@ def test_a_scripts_error_is_shown_at_its_line(page):
     code.press_sequentially("if total > 0:\npay(totl)")
     code.press("Control+Enter")
     expect(code).to_have_accessible_description(re.compile("Line 2, column 9: .*`total`"))
+    expect(page.locator("#fields .error:not(:empty)")).to_be_in_viewport(ratio=0.99)
     expect(page.locator(".lines .faulty")).to_have_text("2")
     expect(code).to_be_focused()
     page.keyboard.type("total")  # The word at fault is selected.
