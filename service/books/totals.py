@@ -75,7 +75,10 @@ def totals(book: Book, lines: Sequence[Line]) -> dict[str, Any] | None:
         warnings.append(Notice(code="no_dual_bound", detail=detail))
     greeks, partial = _greeks(held)
     if partial:
-        detail = f"Only some rows ask for {listed(partial)}, so there is no total of it."
+        detail = f"Only some rows have {listed(partial)}, so there is no total of it."
+        warnings.append(Notice(code="greeks_missing", detail=detail))
+    if late := [line.row.number for line, _ in held if _lacks_greeks(line)]:
+        detail = f"Time ran out before some of the Greeks of rows {listed(late)}."
         warnings.append(Notice(code="greeks_missing", detail=detail))
     return {
         "value": value,
@@ -90,6 +93,14 @@ def totals(book: Book, lines: Sequence[Line]) -> dict[str, Any] | None:
 
 def _warns(line: Line, code: str) -> bool:
     return any(warning["code"] == code for warning in line.result["warnings"])
+
+
+def _lacks_greeks(line: Line) -> bool:
+    """Whether it asked for one that its result does not have."""
+    if line.result["converged"] or not line.job:
+        return False
+    asked = json.loads(line.job.request).get("greeks", ())
+    return any(name not in (line.result["greeks"] or ()) for name in asked)
 
 
 def _greeks(held: Sequence[tuple[Line, float]]) -> tuple[dict[str, Any], list[str]]:

@@ -113,14 +113,19 @@ function solved(request, solution) {
 function figures({ note, bond, calibration, risk, price, interval }, request) {
   const points = (error) => `${significant(Number((100 * error).toFixed(6)))} points`;
   const likePrice = (amount) => bracket({ price: amount, interval: interval.map((end) => end + amount - price) })[0];
+  const sampled = (name, scale) => {
+    const [value, std_error] = [scale * note[name], scale * note[`${name}_std_error`]];
+    return std_error ? estimate({ value, std_error }) : significant(value, 3);
+  };
   const loss = `at ${percent(request.risk?.level ?? 0.99, 6)}, ± its standard error`;
+  const hasDuration = typeof bond?.duration === "number"; // Time may have run out before it.
   return [
-    ["Expected life", note && `${significant(note.expected_life, 3)} years`],
-    ["Chance of a loss", note && percent(note.loss_probability), "under the pricing measure"],
+    ["Expected life", note && `${sampled("expected_life", 1)} years`],
+    ["Chance of a loss", note && `${sampled("loss_probability", 100)}%`, "under the pricing measure"],
     ["Clean price", bond && likePrice(bond.clean_price)],
     ["Accrued interest", bond && significant(bond.accrued, 6)],
-    ["Effective duration", bond && `${significant(bond.duration, 4)} years`],
-    ["Effective convexity", bond && `${significant(bond.convexity, 3)} years²`],
+    ["Effective duration", hasDuration && `${significant(bond.duration, 4)} years`],
+    ["Effective convexity", hasDuration && `${significant(bond.convexity, 3)} years²`],
     ["Value at risk", risk && estimate(risk.value_at_risk), loss],
     ["Expected shortfall", risk && estimate(risk.expected_shortfall), loss],
     ["Error of the fit", calibration && points(calibration.rms_error), "of volatility, root mean square"],

@@ -10,8 +10,6 @@ from rich.cells import cell_len
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _LONGEST_LABEL = 40
 _MOST_NOTES = 20
-_SAMPLED_DIGITS = 3
-"""Of a mean over the paths that comes with no error."""
 _LARGEST_GAIN = 1e12
 """A larger variance reduction means that only rounding is left, and its size says nothing."""
 
@@ -27,10 +25,10 @@ def result_table(result: dict[str, Any]) -> list[str]:
     bounds = {f"{name} bound": result[name] for name in ends if result[name]}
     for name, estimate in (bounds | _extras(result)).items():
         lines.append((name.replace("_", " "), _estimate(estimate, with_error=True)))
-    lines += _numbers(result.get("note"), _SAMPLED_DIGITS) + _numbers(result.get("bond"))
+    lines += _of_note(result.get("note") or {}) + _numbers(result.get("bond"))
     if fit := result.get("calibration"):
         errors = f"{fit['rms_error']:.2g} (root mean square), {fit['worst_error']:.2g} at worst"
-        lines += [("error of the fit", errors), *_numbers(fit["parameters"], prefix="fitted ")]
+        lines += [("error of the fit", errors), *_numbers(fit["parameters"], "fitted ")]
     return _table([*lines, *_work(result), ("seed", str(result["seed"]))], "<<")
 
 
@@ -125,12 +123,21 @@ def _of_row(job: dict[str, Any]) -> dict[str, str]:
     return shown
 
 
-def _numbers(
-    part: dict[str, Any] | None, digits: int = 6, prefix: str = ""
-) -> list[tuple[str, str]]:
+def _of_note(note: dict[str, Any]) -> list[tuple[str, str]]:
+    """A service of an earlier release gives them no errors."""
+    lines = []
+    for name in ("expected_life", "loss_probability") if note else ():
+        text = f"{note[name]:.3g}"
+        if error := note.get(f"{name}_std_error"):
+            text = _estimate({"value": note[name], "std_error": error}, with_error=True)
+        lines.append((name.replace("_", " "), text))
+    return lines
+
+
+def _numbers(part: dict[str, Any] | None, prefix: str = "") -> list[tuple[str, str]]:
     """Those in a part of a result. Its lists and objects are too long for a table."""
     return [
-        (prefix + printable(name.replace("_", " ")), f"{value:.{digits}g}")
+        (prefix + printable(name.replace("_", " ")), f"{value:.6g}")
         for name, value in (part or {}).items()
         if isinstance(value, float)
     ]

@@ -21,8 +21,8 @@ Z = NormalDist().inv_cdf(0.975)
 CONTRACT = {name: PUT[name] for name in ("right", "strike", "maturity")}
 
 
-def line(result, units=1.0, underlying="", spot=100):
-    request = json.dumps({"model": {"spot": spot}}).encode()
+def line(result, units=1.0, underlying="", spot=100, asked=()):
+    request = json.dumps({"model": {"spot": spot}, "greeks": asked}).encode()
     job = Job("id", "succeeded", request, "", result=json.dumps(result).encode())
     return Line(Row(2, [], [], units=units, underlying=underlying), job)
 
@@ -30,6 +30,7 @@ def line(result, units=1.0, underlying="", spot=100):
 def result(seed, noise=0.0, below=0.0, above=0.0, **more):
     interval = [10 - Z * noise - below, 10 + Z * noise + above]
     figures = {"price": 10, "std_error": noise, "interval": interval, "confidence": 0.95}
+    figures["converged"] = True
     return (
         figures
         | {"seed": seed, "lower": None, "upper": None, "greeks": None, "warnings": []}
@@ -123,6 +124,13 @@ def test_greeks_add_by_underlying_and_only_where_every_row_has_them():
     assert found["greeks"]["A"]["delta"]["std_error"] == pytest.approx(0.15)
     assert (found["rows"], found["rows_missing"]) == (4, 1)
     assert [each["code"] for each in found["warnings"]] == ["rows_missing", "greeks_missing"]
+
+
+def test_greeks_that_there_was_no_time_for_are_missed_aloud():
+    late = result(1, converged=False)
+    (warning,) = totals(Book([]), [line(late, asked=["delta"])])["warnings"]
+    assert (warning["code"], "rows 2" in warning["detail"]) == ("greeks_missing", True)
+    assert totals(Book([]), [line(late)])["warnings"] == []
 
 
 def test_a_row_wins_over_its_market_and_its_market_over_set():

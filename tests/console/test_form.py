@@ -153,7 +153,7 @@ def test_a_note_reads_like_its_term_sheet_and_is_drawn(page, server):
     job = newest_job(server)
     assert job["request"]["product"]["coupon"]["barrier"] == 0.75
     assert "autocall" not in job["request"]["product"]
-    loss = float(figures(page, "#figures")["Chance of a loss"].rstrip("%")) / 100
+    loss = float(figures(page, "#figures")["Chance of a loss"].rstrip("%").split()[0]) / 100
     assert loss == pytest.approx(job["result"]["note"]["loss_probability"], abs=0.001)
     expect(page.locator("#probability")).to_contain_text("Chance of ending")
     assert all(painted(page, plot) > 50 for plot in ("probability", "payoff"))
@@ -229,3 +229,16 @@ def test_pasted_quotes_are_drawn_with_the_smile_that_was_fitted(page, server):
     page.get_by_label("Expiry of the smile").select_option("0.5 years")
     expect(plot).to_have_attribute("aria-label", re.compile("^2 quotes"))
     assert painted(page, "smile") > 50
+
+
+def test_a_bond_is_shown_though_there_was_no_time_for_its_duration(page):
+    def without_duration(route):
+        text = re.sub(r'"(duration|convexity)":[-0-9.e]+', r'"\1":null', route.fetch().text())
+        route.fulfill(body=text, content_type="text/event-stream")
+
+    page.route("**/events", without_duration)
+    page.get_by_label("Example").select_option("callable_bond")
+    expect(field(page, "/model/projection")).to_be_hidden()
+    price(page)
+    assert list(figures(page, "#figures")) == ["Clean price", "Accrued interest"]
+    expect(page.locator("#boundary")).to_contain_text("as a short rate")

@@ -79,6 +79,12 @@ def test_a_notebooks_values_give_the_digits_of_the_same_request_in_json(calls):
     assert digits(calls.price(held).model_dump(mode="json")) == undisturbed(plain)
 
 
+def test_a_result_from_the_mesh_does_not_print_as_one_from_paths():
+    text = str(snell.price(bermudan(1000) | {"accuracy": {}, "method": {"mesh": True}}, workers=1))
+    assert [line.split()[0] for line in text.splitlines()] == ["price", "95%", "method", "seed"]
+    assert "finite differences" in text
+
+
 def test_a_result_prints_as_a_short_table_with_its_warnings():
     result = snell.price(bermudan(2000, greeks=["delta"]))
     shown = dict(
