@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from engine.greeks import tuning
-from engine.greeks.estimators import has_near_ties
 from engine.greeks.formulas import Formula
+from engine.greeks.scenarios import PARAMETERS, is_local
 from engine.greeks.sensitivities import Sensitivities
 from engine.pricing.interval import step_allowance
 from engine.pricing.valuation import fit_shows_bias
@@ -16,8 +16,7 @@ from engine.rounds.tally import ERRORS_IN_A_MARGIN, Tally
 def noise(tally: Tally, formula: Formula) -> float:
     """A control may match all paths that were drawn, and still fail on the next."""
     unseen = 2 * math.sqrt(tally.mean(f"{formula.column}/square")) / tally.paths
-    margin = max(tally.margin(f"{formula.column}/value", side, 0.95) for side in (-1, 1))
-    return math.hypot(margin / ERRORS_IN_A_MARGIN, unseen)
+    return math.hypot(tally.wide_error(f"{formula.column}/value"), unseen)
 
 
 def _evident(tally: Tally, column: str, doubt: float) -> float:
@@ -97,14 +96,19 @@ def error_at_the_boundary(greeks: Sensitivities, formula: Formula, priced: Tally
     return delta if formula.name == "delta" else delta * whole / formula.move
 
 
-def _ties(greeks: Sensitivities, tally: Tally, formula: Formula) -> float:
-    """What a boundary may hide where no path fell. It moves rho from one pillar to the next."""
-    if not (
-        tally.mean(f"{formula.column}/value") and has_near_ties(formula.name, greeks.scenarios)
-    ):
+def _sliver(greeks: Sensitivities, tally: Tally, formula: Formula) -> float:
+    """What a bend that moves with the market may hide, if the fit is made anew on the same knots.
+
+    Between the bend and its knot the fit has the right value but the other side's Greek, and
+    seldom does a path fall there. It can also move rho from one pillar to the next.
+    """
+    trade = greeks.trade
+    refitted = greeks.fit.pathless and not is_local(trade, PARAMETERS[formula.name])
+    bends_move = trade.early or not trade.dynamics.logarithmic
+    if not (refitted and bends_move and tally.mean(f"{formula.column}/value")):
         return 0.0
     alike = greeks.formulas.named([formula.name])
-    return tuning.TIES * max(abs(tally.mean(f"{each.column}/value")) for each in alike)
+    return tuning.SLIVER * max(abs(tally.mean(f"{each.column}/value")) for each in alike)
 
 
 def whole_error(greeks: Sensitivities, tally: Tally, formula: Formula, priced: Tally) -> float:
@@ -119,7 +123,8 @@ def whole_error(greeks: Sensitivities, tally: Tally, formula: Formula, priced: T
     truncation = max(formula.truncation * value, curved, bend)
     grid = max(grid_error(greeks, tally, formula, 1.0), value * _as_the_price(greeks, priced))
     blur = _blur(greeks, tally, formula, priced)
-    return math.hypot(noise(tally, formula), truncation, _ties(greeks, tally, formula), grid, blur)
+    sliver = _sliver(greeks, tally, formula)
+    return math.hypot(noise(tally, formula), truncation, sliver, grid, blur)
 
 
 def target(name: str, value: float, move: float, tolerance: float) -> float:

@@ -17,7 +17,7 @@ def choose_estimator(name: str, scenarios: Scenarios, moves: Moves) -> str:
     differentiable = name != "gamma" and (name != "theta" or trade.dynamics.continuous)
     if chosen in ("bump", "pathwise"):
         return chosen if differentiable else "bump"
-    if has_near_ties(name, scenarios) or (trade.contract.moving_jumps and name != "theta"):
+    if _has_near_ties(name, scenarios) or (trade.contract.moving_jumps and name != "theta"):
         return "bump"
     if _score_is_quieter(name, scenarios, moves) and scenarios.problem.derived(has_density):
         return "likelihood_ratio"
@@ -25,7 +25,7 @@ def choose_estimator(name: str, scenarios: Scenarios, moves: Moves) -> str:
     return "pathwise" if smooth and not _bump_is_free(name, scenarios) else "bump"
 
 
-def has_near_ties(name: str, scenarios: Scenarios) -> bool:
+def _has_near_ties(name: str, scenarios: Scenarios) -> bool:
     """Whether the bumped market should decide for itself, at no cost since it is fitted anew.
 
     Entering a swap now or a period later is worth nearly the same over a wide range of rates, so a

@@ -102,6 +102,6 @@ FEWEST_PATHS = 256
 FEWEST_FIXED_PATHS = 64
 """With `accuracy.paths`, and for a trade with no volatility."""
 
-TIES = 5e-4
-"""Of a Greek of a short-rate trade with early exercise, or of its largest pillar: the most that a
-fitted boundary was seen to leave in it beyond its noise, as a standard error."""
+SLIVER = 5e-4
+"""Of a Greek, or of its largest pillar: the most that a boundary beside its knot was seen to leave
+in it beyond its noise, as a standard error."""

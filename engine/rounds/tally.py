@@ -117,6 +117,10 @@ class Tally:
         t = float(special.stdtrit(self.freedom(name), (1 + confidence) / 2))
         return self.error(name) * (t + max(side * self.skew(name), 0.0) * (2 * t * t + 1) / 6)
 
+    def wide_error(self, name: str) -> float:
+        """An error that holds on both sides as a normal one would, with few or skewed units too."""
+        return max(self.margin(name, side, 0.95) for side in (-1, 1)) / ERRORS_IN_A_MARGIN
+
 
 def merged(tallies: Iterable[Tally | None]) -> Tally | None:
     """All of them, in order, so that the digits do not depend on who computed which."""

@@ -83,3 +83,10 @@ def test_a_steep_skew_in_the_first_week_does_not_set_the_steps_of_later_years():
     lengths = trade_of(model, option(maturity=5)).grids(0).coarsest.lengths
     assert lengths[0] < 0.01
     assert lengths[-1] > 0.1
+
+
+def test_a_bermudans_rho_allows_for_paths_between_its_boundary_and_the_knot():
+    put = option(strike=101.5, maturity=0.376, exercise={"style": "bermudan", "dates": 4})
+    for seed in range(5):
+        rho = price(market(100, 0.12, 0.0588), put, greeks=["rho"], seed=seed).greeks["rho"]
+        assert_greek(rho, -12.49457, within=0.006, slack=0)  # by a PDE on three grids
