@@ -10,7 +10,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from engine.arrays import Array
 from engine.codec import record
@@ -28,6 +27,7 @@ from engine.risk.scenarios import Scenarios
 from engine.risk.wealth import RealWorld, tail_measures, wealth
 from engine.rounds.stage import Elapsed, Stage
 from engine.rounds.state import Outcome, Round, State, Task
+from engine.rounds.tally import Tally
 from engine.schema.result import Estimate, RiskMeasures
 
 
@@ -151,7 +151,6 @@ def _estimate(measure: Array) -> Estimate:
     """From (meshes, replicates). The error is such that two of it make a 95% interval."""
     limit = extrapolate(measure.mean(axis=1).tolist())
     each = [extrapolate(column).value for column in measure.T.tolist()]
-    student = special.stdtrit(len(each) - 1, 0.975) / special.ndtri(0.975)
-    noise = student * np.std(each, ddof=1) / math.sqrt(len(each))
+    noise = Tally.of({"value": np.array(each)}, len(each)).wide_error("value")
     rounding = tuning.ROUNDING * abs(limit.value)
     return Estimate(value=limit.value, std_error=math.hypot(noise, limit.allowance / 2, rounding))

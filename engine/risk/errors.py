@@ -2,13 +2,12 @@
 
 import math
 
-from scipy import special
-
 from engine.grids.coupled import CoupledGrids
 from engine.pricing.interval import Interval, step_allowance
 from engine.risk import tuning
 from engine.rounds.tally import ERRORS_IN_A_MARGIN, Tally
 from engine.schema.result import Estimate
+from engine.schema.settings import Risk
 
 
 def grid_error(tally: Tally, grids: CoupledGrids, measure: str, doubt: float) -> float:
@@ -16,21 +15,30 @@ def grid_error(tally: Tally, grids: CoupledGrids, measure: str, doubt: float) ->
     return step_allowance(tally, grids, doubt, f"{measure}/") / ERRORS_IN_A_MARGIN
 
 
+def _unseen(tally: Tally, value: float, price: float, risk: Risk) -> float:
+    """What the fits may hide if the payoff is so rare that they miss much of today's price.
+
+    A holder can lose that much. For a writer all of it may lie in the tail (Markov's inequality).
+    """
+    worth = risk.quantity * price
+    missed = abs(risk.quantity) * math.hypot(tally.mean("today") - price, tally.error("today"))
+    share = min(missed / max(abs(worth), abs(value), 1e-300), 1.0)
+    leverage = 1 / (1 - risk.level) if worth < 0 else 1.0
+    return share * missed * leverage / ERRORS_IN_A_MARGIN
+
+
 def estimate(
-    tally: Tally, grids: CoupledGrids, measure: str, priced: Interval, quantity: float
+    tally: Tally, grids: CoupledGrids, measure: str, priced: Interval, risk: Risk
 ) -> Estimate:
     """The measure, with all of its error."""
     value = tally.mean(f"{measure}/value")
-    # Few replicates say little of their own spread.
-    noise = (
-        tally.error(f"{measure}/value")
-        * special.stdtrit(tally.units - 1, 0.975)
-        / ERRORS_IN_A_MARGIN
-    )
+    noise = tally.wide_error(f"{measure}/value")
     # Most of today's error recurs at the horizon and cancels, but not where all is lost.
-    exposure = min(abs(quantity), abs(value) / max(abs(priced.price), 1e-300))
+    exposure = min(abs(risk.quantity), abs(value) / max(abs(priced.price), 1e-300))
     apart = max(abs(tally.mean("today") - priced.price) - tally.error("today"), 0.0)
     today = exposure * math.hypot(priced.half_width / ERRORS_IN_A_MARGIN, apart)
-    misfit = tuning.LEFT_AFTER_CHECK * tally.mean(f"{measure}/misfit")
-    error = math.hypot(noise, grid_error(tally, grids, measure, 1.0), misfit, today)
+    checked = tuning.LEFT_AFTER_CHECK * tally.mean(f"{measure}/misfit")
+    misfit = math.hypot(checked, tuning.LEAST_MISFIT * value)
+    unseen = _unseen(tally, value, priced.price, risk)
+    error = math.hypot(noise, grid_error(tally, grids, measure, 1.0), misfit, today, unseen)
     return Estimate(value=value, std_error=error)

@@ -12,8 +12,10 @@ from engine.pricing.costs import block_paths
 from engine.pricing.valuation import on_each_grid
 from engine.risk.wealth import RealWorld
 from engine.sampling.sampler import Design, Sampler, Stream, key
-from engine.sampling.tails import split_by_jumps
+from engine.sampling.tails import split_by_jumps, stretch
 from engine.trade.plan import AUTO_DIMENSIONS
+
+_FIRST_FACTOR = np.zeros(1, int)
 
 
 class Scenarios:
@@ -26,7 +28,7 @@ class Scenarios:
         lengths, dimensions = world.lengths[:steps], steps * world.factors
         design = Design("sobol", "bridge") if dimensions <= AUTO_DIMENSIONS else Design()
         self._sampler = Sampler(design, lengths, world.factor_variances)
-        self._block = block_paths(dimensions)
+        self._lengths, self._block = lengths, block_paths(dimensions)
         expected = np.outer(lengths, jump_rates(grids.finest))
         counts = expected.sum(axis=0)
         self._jumps = np.flatnonzero((counts > 0) & (counts < RARE_JUMPS))
@@ -35,11 +37,13 @@ class Scenarios:
     def _finest(self) -> Iterator[tuple[Array, Array]]:
         for first in range(0, self._points, self._block):
             draws = self._sampler.batch(self._stream, first, min(self._block, self._points - first))
+            # Otherwise the one furthest scenario makes most of the shortfall's error, and skews it.
+            weights = stretch(draws, self._lengths, _FIRST_FACTOR)
             if len(self._jumps):
                 rng = np.random.default_rng(key(self._stream, first, 1))
-                yield split_by_jumps(draws, self._jumps, self._expected, rng)
-            else:
-                yield draws, np.ones(draws.shape[2])
+                draws, strata = split_by_jumps(draws, self._jumps, self._expected, rng)
+                weights = np.tile(weights, 2) * strata
+            yield draws, weights
 
     def blocks(self) -> Iterator[tuple[list[Array], Array]]:
         """The draws on each grid, and their weights."""

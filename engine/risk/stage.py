@@ -139,9 +139,11 @@ class Risk(Stage[RiskRecord]):
         assert record.tally is not None
         replicates = self._replicates(record.size)
         quantile, beyond = (
-            estimate(record.tally, replicates.grids, name, priced, replicates.risk.quantity)
+            estimate(record.tally, replicates.grids, name, priced, replicates.risk)
             for name in MEASURES
         )
         # Each has corrections of its own, which may cross them where the tail is flat.
-        beyond = beyond.model_copy(update={"value": max(beyond.value, quantile.value)})
+        if beyond.value < quantile.value:
+            error = max(beyond.std_error, quantile.std_error)
+            beyond = quantile.model_copy(update={"std_error": error})
         return {"risk": RiskMeasures(value_at_risk=quantile, expected_shortfall=beyond)}

@@ -23,6 +23,8 @@ QUANTILE_BAND = 0.4
 """How far around the quantile, as a share of the chance of the tail."""
 LEFT_AFTER_CHECK = 0.5
 """Of the correction that they make, as a standard error: the fit also misranks scenarios."""
+LEAST_MISFIT = 1e-4
+"""Of the measure. All replicates share a solved fit, so its error is not in their spread."""
 
 TARGET = 0.001
 """The error from time steps, over the measure, above which the grids are made finer."""

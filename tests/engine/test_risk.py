@@ -111,3 +111,13 @@ def test_a_bond_that_is_sure_to_be_called_has_the_risk_of_a_zero(notice, horizon
         zero = {**zero, "face": 1e-9, "maturity": 1, "coupons": [{"time": 0.5, "amount": 60}]}
     expected = price(model, zero, risk={"horizon": horizon}).risk.value_at_risk
     assert_greek(found.risk.value_at_risk, expected.value, within=0.02, slack=0.01)
+
+
+def test_the_risk_of_a_payoff_that_no_fit_sees_is_not_certain():
+    model = {**BLACK_SCHOLES, "spot": [100, 100, 100], "correlation": 0.3}
+    far = option("basket", "call", 400, aggregate="average", weights=[1, 0, 0])
+    shortfall = price(model, far, risk={"horizon": 0.04, "quantity": -1}).risk.expected_shortfall
+    spots = _spots(0.04, 0.03, stats.norm.isf(0.01 * (np.arange(20_000) + 0.5) / 20_000))
+    later = closed_forms.black_scholes("call", spots, 400, 0.96, 0.25, 0.04, 0.01)
+    truth = later.mean() - closed_forms.vanilla(BLACK_SCHOLES, option(right="call", strike=400))
+    assert abs(shortfall.value - truth) < 3 * shortfall.std_error < 1e-3
