@@ -18,6 +18,7 @@ from engine.grids.problem import Problem, Step
 from engine.grids.tuning import STEEPEST_DRIFT
 from engine.interfaces.contract import Snapshot
 from engine.interfaces.dynamics import Move, Span
+from engine.interfaces.equity import EquityDynamics
 from engine.martingales.base import Martingale
 from engine.methods.line import line_of
 from engine.methods.strategy import Checkpoint, Increment, Strategy
@@ -157,13 +158,11 @@ class Knots:
 
     def _before_jump(self, k: int, knots: Array) -> Array:
         """Where they lie before a dividend, which moves a bend or a jump without smoothing it."""
-        line, x = line_of(self.problem), knots[-1:] + 1
-        while True:  # until it is high enough that the dividend can be paid in full
-            after = line.law(self.problem.move(k, line.state(x), line.rest(x)))[0]
-            drop = np.exp(x) - np.exp(after)
-            if not drop[0] >= math.exp(x[0]) / 2:  # so that knots which overflowed end it too
-                return np.asarray(np.log(np.exp(knots) + drop))
-            x = x + 1
+        dynamics, direction = self.problem.dynamics, line_of(self.problem).direction
+        assert isinstance(dynamics, EquityDynamics)
+        kept, cash = dynamics.terms.drops[self.problem.spans[k].end]
+        # With cash the coordinate is the log of one spot, since no mix of them would stay a line.
+        return np.asarray(np.log(np.exp(knots) + direction @ cash) - direction @ np.log(kept))
 
     def _with_jumps(
         self, k: int, x: Array, earlier: Array, edge: float, step: float
