@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from copy import copy
 from types import MappingProxyType
 from typing import NamedTuple, Self
 
@@ -146,6 +147,8 @@ class Contract(ABC):
     linear_strike: float = 0.0
     """What a call less a put takes off `linear_part`."""
 
+    age: float = 0.0
+    """The years by which theta has moved the present: see `aged`."""
     statistics: Sequence[str] = ()
     """The names of what `count` gives."""
 
@@ -195,7 +198,9 @@ class Contract(ABC):
 
     def aged(self, years: float) -> Self:
         """For theta: what falls due now is decided `years` later, and paid on the same dates."""
-        return self
+        later = copy(self)
+        later.age = years
+        return later
 
     def path_variables(self, now: Snapshot) -> Sequence[Array]:
         """The memory in natural units, for a textbook basis."""

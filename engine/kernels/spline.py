@@ -83,6 +83,8 @@ def spline_mean(mean: Array, sd: Array, knots: Array, lines: Array, reach: float
         widest = max(widest, sd[i * stride])
     cells = _locate(forward, knots)
     out = _on_lines(forward, cells, lines)
+    if widest == _SMALLEST_SD:  # on a knot, as today's spot may be, the mean must be the value
+        return out
 
     # Sorted by cell, the paths within reach of a knot are one contiguous run.
     starts = np.zeros(count + 3, np.int64)

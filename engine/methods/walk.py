@@ -80,6 +80,12 @@ class _Paths:
         out.paid[places], out.stop[places] = paid != 0, date
         self.alive[ended], self._left = False, self._left - len(ended)
 
+    def first_value(self, continuation: Array) -> float:
+        """The fitted value, with what today has paid or ended. So far all paths are the same."""
+        if not self.alive[0]:
+            return float(self.payout.cash[0] - self.payout.martingale[0])
+        return float(np.ravel(self.cash - self.martingale + self.discount * continuation)[0])
+
     def _fail_if_live(self, faults: Sequence[Fault]) -> None:
         for fault in faults:
             if np.any(fault.paths & self.alive & (self.discount != 0)):
@@ -133,7 +139,7 @@ def walk(
                 paths.stop(paths.alive, continuation, k)
                 return out
             if increment is not None and step.now.date.time == 0:
-                out.fitted = float(continuation[0])
+                out.fitted = paths.first_value(continuation)
         paths.move_on(step, increment)
     settlement = problem.contract.settle(paths.now)
     paths.stop(paths.alive, settlement, problem.steps)

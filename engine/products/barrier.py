@@ -30,17 +30,19 @@ class BarrierOption(SpotOption):
         self.continuous = terms.monitoring == "continuous"  # the chance of a touch is smooth
         self.landmarks = [*self.log_strike, self.level]
         self._watched: frozenset[float] = frozenset()
+        """After today, which the spot as it was sent has settled, so that no bump crosses it."""
+        watched_now = True
         if isinstance(terms.monitoring, str):
             self.watch = Watch(self.level, self.side)
         else:
             times = clock.schedule(terms.monitoring, self.maturity, "/product/monitoring")
             clock.dropped(sum(time < 0 for time in times), "monitoring dates")
-            self._watched = frozenset(time for time in times if time >= 0)
-            if not (self._watched or terms.already_hit):
+            self._watched, watched_now = frozenset(t for t in times if t > 0), 0.0 in times
+            if not (self._watched or watched_now or terms.already_hit):
                 raise refuse("/product/monitoring", "No monitoring date is left; use a `vanilla`")
             self.times = [*self.times, *self._watched]
         beyond = self.side * (self.dynamics.spots[0] - terms.level) >= 0
-        self.hit_now = bool(beyond) and (self.watch is not None or 0.0 in self._watched)
+        self.hit_now = bool(beyond) and watched_now
 
     def hit(self, now: Snapshot, touched: Amount) -> Amount:
         """The chance that the barrier was reached on the way to `now`."""

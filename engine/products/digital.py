@@ -31,8 +31,10 @@ class CashOrNothing(SpotOption):
         """The cash, if strictly in the money."""
         # In logs, so that a spot which sits on the strike is not moved off it by rounding.
         level = self.log_strike[0] if self.strike else -np.inf
-        cash = self.size * self.delay(now.date.time)
-        return np.asarray(cash * (self.sign * (now.state[0] - level) > 0), dtype=float)
+        cash, logs = self.size * self.delay(now.date.time), now.state[0]
+        if now.date.time == 0:  # by the spot as it was sent, so that no bump crosses the strike
+            logs = np.full(len(logs), self.dynamics.initial[0])
+        return np.asarray(cash * (self.sign * (logs - level) > 0), dtype=float)
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         return along(FIRST_ROW, now.state, move, self.size, jumps=self.log_strike)

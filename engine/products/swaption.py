@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from copy import copy
 from typing import Self
 
 import numpy as np
@@ -46,7 +45,6 @@ class SwapOption(Contract):
         self._annuity = terms.notional * sum(period.accrual for period in periods)
         self.size = _USUAL_MOVE * self._annuity
         self.direction = np.ones(1)
-        self._age = 0.0
         self._swaps: dict[float, Portfolio] = {}
         starts = [period.start for period in periods]
         notional = terms.notional if terms.right == "payer" else -terms.notional
@@ -63,7 +61,7 @@ class SwapOption(Contract):
     def _swap(self, time: float) -> Portfolio:
         if time not in self._swaps:
             flows = self.deferred[self.kind, time]
-            self._swaps[time] = Portfolio(self._dynamics, time or self._age, flows)
+            self._swaps[time] = Portfolio(self._dynamics, time or self.age, flows)
         return self._swaps[time]
 
     def _payoff(self, now: Snapshot) -> Array | None:
@@ -72,8 +70,8 @@ class SwapOption(Contract):
         return np.maximum(self._swap(now.date.time).value(now.state[0]), 0.0)
 
     def aged(self, years: float) -> Self:
-        later = copy(self)
-        later._age, later._swaps = years, {}
+        later = super().aged(years)
+        later._swaps = {}
         return later
 
     def settle(self, now: Snapshot) -> Array:
@@ -93,6 +91,7 @@ class EuropeanSwaption(SwapOption):
         self, terms: Swaption, dynamics: RateDynamics, periods: Sequence[InterestPeriod], end: float
     ) -> None:
         super().__init__(terms, dynamics, periods, [periods[0].start], end)
+        self.known = periods[0].start == 0
 
     def arrive(self, now: Snapshot, touched: Amount) -> Event:
         """Enter the swap, if it is worth something."""

@@ -3,8 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from copy import copy
-from typing import Self
 
 import numpy as np
 
@@ -47,21 +45,15 @@ class CouponBond(Contract):
             for kind, rights in (("holder", puts), ("issuer", calls))
             for notice, flows in rights.items()
         }
-        self._age = 0.0
-
-    def aged(self, years: float) -> Self:
-        later = copy(self)
-        later._age = years
-        return later
 
     def _after_spread(self, amount: float, paid: float) -> float:
-        return amount * math.exp(-self.credit_spread * (paid and paid - self._age))
+        return amount * math.exp(-self.credit_spread * (paid and paid - self.age))
 
     def _redeem(self, kind: str, now: Snapshot) -> Array | None:
         notice = now.date.time
         if not now.date.regular or (kind, notice) not in self.deferred:
             return None
-        decided = notice or self._age
+        decided = notice or self.age
         values = [
             self._after_spread(amount, time)
             * self._dynamics.bond(now.state[0], decided, time or decided)

@@ -1,9 +1,7 @@
 """A compiled script as a contract."""
 
 import math
-from copy import copy
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -39,7 +37,7 @@ class ScriptContract(Contract):
 
     def __init__(self, timetable: Timetable, regions: Regions | None) -> None:
         self._regions = regions
-        self.timetable, self.maturity, self._age = timetable, timetable.maturity, 0.0
+        self.timetable, self.maturity = timetable, timetable.maturity
         program = timetable.program
         dates = {outcome: ScriptDate(program, outcome) for outcome in timetable.dates}
         self._on = {time: dates[outcome] for time, outcome in timetable.on.items()}
@@ -57,7 +55,7 @@ class ScriptContract(Contract):
         later = [outcome for outcome, times in timetable.dates.items() if times[-1] > 0]
         moves = any(reads_market(timetable.results(each)) for each in later)
         may_fail = any(hazard.condition.random for each in later for hazard, _ in each.hazards)
-        self.known = timetable.dynamics.logarithmic and not (moves or may_fail)
+        self.known = not later or (timetable.dynamics.logarithmic and not (moves or may_fail))
         line = None if self.memory else line_of(timetable)
         if line:
             self.direction, self.landmarks = line.direction, line.landmarks
@@ -74,17 +72,12 @@ class ScriptContract(Contract):
     def _outlook(self) -> Outlook:
         return Outlook(self.timetable, self.size, self._regions)
 
-    def aged(self, years: float) -> Self:
-        later = copy(self)
-        later._age = years
-        return later
-
     def _date(self, date: Date) -> ScriptDate | None:
         return self._on.get(date.time) if date.regular else None
 
     def read(self, now: Snapshot) -> Readings:
         """What the script's names stand for on these paths."""
-        return Readings(self.timetable, now, self._age)
+        return Readings(self.timetable, now, self.age)
 
     def arrive(self, now: Snapshot, touched: Amount) -> Event:
         """Run the date's events."""
