@@ -28,10 +28,12 @@ _MOST_GROWTH = 20.0
 def guide_for(trade: Trade, unknown: Unknown) -> Put | None:
     """The closed form, if the unknown is the one volatility of a vanilla."""
     model, product, years = trade.request.model, trade.request.product, trade.maturity
-    is_vanilla = isinstance(model, BlackScholes) and isinstance(product, Vanilla)
-    if not (is_vanilla and unknown.steps == ("model", "volatility") and years > 0):
+    if not (isinstance(model, BlackScholes) and isinstance(product, Vanilla)):
         return None
-    assert isinstance(product, Vanilla)
+    if unknown.steps != ("model", "volatility") or years == 0:
+        return None
+    if model.quanto and model.quanto.correlation:
+        return None  # the forward moves with the volatility, so the price may fall as that rises
     calm, _ = trade.under(model.model_copy(update={"volatility": 0.0}))
     state, discount = calm.initial[:, None], 1.0
     for start, end in pairwise([0.0, *(time for time in calm.jumps if time <= years), years]):

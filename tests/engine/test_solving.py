@@ -67,6 +67,15 @@ def test_any_number_of_a_european_is_found(pointer, truth, width):
     assert result.price == pytest.approx(price, rel=0.002)
 
 
+def test_a_quantos_volatility_is_found_where_its_price_falls_as_that_rises():
+    """Volatility lifts this forward by more than it adds in time value."""
+    quanto = {"rate": 0.06, "fx_volatility": 0.2, "correlation": -0.8}
+    worth = black_put(volatility=0.2, dividend_yield=-0.8 * 0.2 * 0.2, strike=60)
+    assert worth < black_put(volatility=1e-9, strike=60)
+    market = MARKET | {"volatility": 0.1, "quanto": quanto}
+    assert_holds(engine.price(solving(VOLATILITY, worth, PUT | {"strike": 60}, market)), 0.2, 0.02)
+
+
 def test_the_result_is_that_of_the_solved_trade_with_its_greeks():
     result = engine.price(solving(VOLATILITY, AMERICAN_PRICE, AMERICAN_PUT, greeks=["delta"]))
     assert_holds(result, 0.2, 0.002)
