@@ -1,14 +1,17 @@
 """Parts that were built apart, used together."""
 
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 import pytest
 import QuantLib as ql
+from scipy.stats import norm
 
 import engine
-from tests.validation import trials
-from tests.validation.solvers import quoted, terms
+from tests.engine.cases import assert_holds, price, script
+from tests.validation import families, trials
+from tests.validation.scripts.translations import as_a_script, can_be_a_script
+from tests.validation.solvers import quoted
 from tests.validation.test_families import assert_sound
 
 _NYSE = ql.UnitedStates(ql.UnitedStates.NYSE)
@@ -110,24 +113,42 @@ def test_a_seasoned_note_on_smiles_with_dividends_quanto_and_a_calendar(seed):
     assert result.note.loss_probability == pytest.approx(lost.mean(), abs=0.015)
 
 
-def _as_a_script(request):
-    """A Bermudan vanilla or digital."""
-    product, maturity = request["product"], request["product"]["maturity"]
-    payoff = f"max({terms.sign(product)} * (spot - {product['strike']}), 0)"
-    if product["type"] == "digital":
-        payoff = f"{product.get('cash', 1)} if {payoff} > 0 else 0"
-    early = [t for t in terms.schedule(product["exercise"]["dates"], maturity) if t < maturity]
-    events = [{"dates": early, "do": f"exercise({payoff})"}] if early else []
-    events.append({"dates": [maturity], "do": f"pay({payoff})"})
-    return request | {"product": {"type": "script", "maturity": maturity, "events": events}}
+def _translated(family, count, whats):
+    drawn = (i for i in range(20 * count) if can_be_a_script(families.trade(family, i)))
+    return [
+        trials.run(family, index, what, {}, reworded=as_a_script)
+        for index in islice(drawn, count)
+        for what in whats
+    ]
 
 
-@pytest.mark.parametrize("trades", [1, pytest.param(40, marks=pytest.mark.long)])
-def test_a_script_under_heston_has_the_price_greeks_and_risk_of_a_pde(trades):
-    assert_sound(
-        [
-            trials.run("heston.bermudan", index, what, {}, reworded=_as_a_script)
-            for index in range(trades)
-            for what in trials.WHATS
-        ]
+def test_a_few_products_that_are_written_as_scripts_have_the_figures_of_their_solvers():
+    sample = ("heston.bermudan", "hull_white.european", "vasicek.bond", "cir.swaption")
+    assert_sound([trial for name in sample for trial in _translated(name, 1, trials.WHATS)])
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "family",
+    families.names(
+        "heston.bermudan,ex_dates.*,black_scholes.asian,black_scholes.discrete_barrier,"
+        "one_asset_note.*,hull_white.european,hull_white.bermudan,*.cap,*.swaption,vasicek.bond,"
+        "cir.bond"
+    ),
+)
+def test_a_family_holds_when_it_is_written_as_scripts(family):
+    assert_sound(_translated(family, 40, trials.WHATS))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_jump_on_the_date_of_a_proportional_dividend(seed):
+    """The dividends put the strike where a digital with none would have it."""
+    dividends = [{"time": 1, "fraction": 0.03}, {"time": 1, "amount": 2}]
+    market = {"type": "black_scholes", "spot": 100, "volatility": 0.25, "rate": _RATE}
+    events = ([0.5], "pay(spot > 103)"), ([1], "pay(10 * (spot > 103))")
+    value = sum(
+        cash * np.exp(-_RATE * t) * norm.cdf((np.log(100 / level) + _RATE * t) / sd - sd / 2)
+        for cash, t, sd, level in ((1, 0.5, 0.25 * 0.5**0.5, 103), (10, 1, 0.25, 105 / 0.97))
     )
+    result = price(market | {"dividends": dividends}, script(*events), seed)
+    assert_holds(result, value, within=1e-4)
