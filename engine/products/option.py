@@ -15,8 +15,7 @@ from engine.interfaces.features import Features, Proxy, along
 from engine.schema.clock import Clock
 from engine.schema.errors import refuse
 from engine.schema.products.option import American, Bermudan, European, OptionTerms
-
-_ROUNDING = 1e-9  # years
+from engine.schema.timeline import ROUNDING
 
 
 class Option(Contract):
@@ -30,7 +29,7 @@ class Option(Contract):
         self._lag = 0.0
         if terms.payment is not None:
             self._lag = clock.years(terms.payment, "/product/payment") - self.maturity
-            if self._lag < -_ROUNDING:
+            if self._lag < -ROUNDING:
                 raise refuse("/product/payment", "Payment cannot come before maturity")
         self.sign = 1.0 if terms.right == "call" else -1.0
         self.strike = self.linear_strike = strike

@@ -63,8 +63,12 @@ class Clock(Timeline):
         known = self._maturity
         return known if known and known.years == maturity else Instant(maturity)
 
-    def counted_back(self, start: Instant, end: Instant, every: str, pointer: str) -> list[Instant]:
+    def counted_back(
+        self, start: Instant, end: Instant, every: str, pointer: str, *, end_of_month: bool = False
+    ) -> list[Instant]:
         """The times after `start` that are whole tenors before `end`, in order and not rolled."""
+        if end_of_month and self.today is None:
+            raise refuse(f"{pointer}/end_of_month", "The end of a month needs `valuation_date`")
         tenor = read_tenor(every)
         anchor = self.dated(end, pointer)
         if tenor.business_days and self.today:
@@ -73,12 +77,31 @@ class Clock(Timeline):
                 anchor = end = last_open
         found: list[Instant] = []
         for k in count():
-            instant = self.after(anchor, tenor.times(-k), pointer) if k else end
+            instant = self.before(anchor, tenor.times(k), end_of_month, pointer) if k else end
             if not _precedes(start, instant):
                 break
             found.append(instant)
             self.limit(len(found), pointer)
         return found[::-1]
+
+    def rolled_dates(
+        self, start: Instant | None, end: Instant, rule: Rolling, pointer: str
+    ) -> list[tuple[Instant, Instant]]:
+        """A rule's dates after `start`, or else after now, each before it is rolled and after.
+
+        A date that has passed is still to come if it rolls to a day after now, as Saturday's does
+        on a Sunday. One that falls on now itself is taken for the schedule's start.
+        """
+        dates = self.counted_back(
+            start or self.now, end, rule.every, pointer, end_of_month=rule.end_of_month
+        )
+        if start is None and self.today:
+            back = read_tenor(rule.every).times(len(dates))
+            latest = self.before(self.dated(end, pointer), back, rule.end_of_month, pointer)
+            moved = self.rolled(latest, rule.roll, f"{pointer}/roll")
+            if _precedes(latest, self.now) and _precedes(self.now, moved):
+                dates.insert(0, latest)
+        return [(date, self.rolled(date, rule.roll, f"{pointer}/roll")) for date in dates]
 
     def pillars(self, times: Sequence[When], values: int, pointer: str) -> list[float]:
         """The times of a curve that has `values` values."""
@@ -105,12 +128,11 @@ class Clock(Timeline):
                 pointer, "The schedule must end after its `start`, which is now by default"
             )
         dates: dict[Instant, None] = {}
-        for instant in self.counted_back(start, end, schedule.every, pointer):
-            rolled = self.rolled(instant, schedule.roll, f"{pointer}/roll")
-            if not (_precedes(instant, last) and _precedes(rolled, last)):
-                rolled = last
-            if _precedes(start, rolled):
-                dates[rolled] = None
+        given = None if schedule.start is None else start
+        for instant, rolled in self.rolled_dates(given, end, schedule, pointer):
+            date = rolled if _precedes(instant, last) and _precedes(rolled, last) else last
+            if _precedes(start, date):
+                dates[date] = None
         return list(dates)
 
     def _by_maturity(self, when: When, maturity: float, pointer: str) -> Instant:

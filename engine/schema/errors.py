@@ -36,7 +36,7 @@ class RequestError(ValueError):
         self.errors = tuple(errors)
 
     def __str__(self) -> str:
-        return "; ".join(f"{error.pointer}: {error.detail}" for error in self.errors)
+        return "; ".join(": ".join(filter(None, (e.pointer, e.detail))) for e in self.errors)
 
 
 class PricingError(RuntimeError):

@@ -172,6 +172,15 @@ Time = Annotated[
 Times = Annotated[tuple[Time, ...], Field(min_length=1)]
 
 
+EndOfMonth = Annotated[
+    Flag,
+    Field(
+        description="Whether dates that are whole months before the last day of a month are last "
+        "days too: 31 December before 30 June, and not the 30th."
+    ),
+]
+
+
 class Rolling(Spec):
     """The dates after `start` and up to `end`, counted back from `end`."""
 
@@ -183,6 +192,7 @@ class Rolling(Spec):
         description="Where a date goes that is no business day: `modified_following` by default "
         "if the request has a calendar, and otherwise `none`. Maturity itself stays.",
     )
+    end_of_month: EndOfMonth = False
 
 
 Schedule = Annotated[
@@ -194,5 +204,5 @@ Schedule = Annotated[
 class Payment(Spec):
     """An amount paid at a time."""
 
-    time: Time = Field(description="When it is paid; for a dividend, the ex-date.")
+    time: Time = Field(description="When it is paid.")
     amount: Money = Field(description="The amount, in the units of the price.")

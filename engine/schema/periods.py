@@ -70,8 +70,7 @@ def _rolled(
         if start and own.years != start.years:
             raise refuse(f"{pointer}/start", "The periods begin at the swap's `start`")
         start = own
-    unrolled = clock.counted_back(start or clock.now, end, rule.every, pointer)
-    dates = [clock.rolled(each, rule.roll, f"{pointer}/roll") for each in unrolled]
+    dates = [rolled for _, rolled in clock.rolled_dates(start, end, rule, pointer)]
     first = clock.rolled(start, rule.roll, f"{pointer}/roll") if start else clock.now
     later = {each.years: each for each in dates if each.years > first.years + _SHORTEST}
     return [first, *later.values()]

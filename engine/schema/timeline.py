@@ -1,6 +1,7 @@
 """Single times: between dates, tenors and year fractions."""
 
 from bisect import bisect_left
+from calendar import monthrange
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -33,6 +34,10 @@ class Instant(NamedTuple):
 
     years: float
     moment: datetime | None = None
+
+
+def _last_day(moment: datetime) -> datetime:
+    return moment.replace(day=monthrange(moment.year, moment.month)[1])
 
 
 @contextmanager
@@ -91,6 +96,15 @@ class Timeline:
             if start.moment:
                 return end
             return Instant(snap(start.years + end.years - self._at(moment, pointer).years))
+
+    def before(self, end: Instant, length: Tenor, end_of_month: bool, pointer: str) -> Instant:
+        """A tenor earlier. With `end_of_month`, whole months lead from one last day to another."""
+        found = self.after(end, length.times(-1), pointer)
+        if not (end_of_month and length.months and not length.days and end.moment and found.moment):
+            return found
+        if end.moment != _last_day(end.moment):
+            return found
+        return self._at(_last_day(found.moment), pointer)
 
     def rolled(self, instant: Instant, roll: Roll | None, pointer: str) -> Instant:
         """The business day that stands for a date. A year fraction stays as it is."""

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import QuantLib as ql
 from scipy import stats
 
 from engine import RequestError
@@ -63,6 +64,26 @@ def test_dated_callable_bonds_agree_with_quantlib(seed):
     assert uncertainty < 0.02
     assert result.bond.accrued == pytest.approx(accrued, abs=1e-12)
     assert result.bond.clean_price == pytest.approx(result.price - accrued)
+
+
+@pytest.mark.parametrize("maturity", ["2031-06-30", "2032-02-29", "2031-09-30"])
+def test_a_bond_that_pays_at_the_ends_of_months_agrees_with_quantlib(maturity):
+    """Its coupon is so high, and the rate so certain, that it is called at the first chance."""
+    today, end = ql.Date(15, 1, 2027), ql.DateParser.parseISO(maturity)
+    ql.Settings.instance().evaluationDate = today
+    rules = ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Backward, True
+    dates = ql.Schedule(today - 400, end, ql.Period("6M"), ql.NullCalendar(), *rules)
+    theirs = ql.FixedRateBond(0, 100, dates, [0.09], ql.ActualActual(ql.ActualActual.ISMA))
+    model = {"type": "hull_white", "rate": 0.03, "kappa": 0.1, "sigma": 0}
+    coupon = {"rate": 0.09, "every": "6M", "end_of_month": True}
+    terms = STRAIGHT | {"maturity": maturity, "coupon": coupon}
+    first = min(date for date in dates if date > today)
+    for calls, last in (([], end), ([{"start": "-1Y", "price": 100}], first)):
+        flows = [(date, 4.5 + 100 * (date == last)) for date in dates if today < date <= last]
+        value = sum(amount * math.exp(-0.03 * (date - today) / 365) for date, amount in flows)
+        result = price(model, terms | {"calls": calls}, valuation_date=today.ISO())
+        assert result.price == pytest.approx(value, rel=1e-9)
+        assert result.bond.accrued == pytest.approx(theirs.accruedAmount(), abs=1e-12)
 
 
 @pytest.mark.parametrize("kappa", [-0.1, 0, 1e-9, 3])

@@ -201,6 +201,10 @@ def _exercised(**schedule):
         ({"product": _exercised(every="0M")}, "/product/exercise/dates/every"),
         ({"product": _exercised(every=0.25)}, "/product/exercise/dates/every"),
         ({"product": _exercised(every="0.0001D")}, "/product/exercise/dates"),
+        (
+            {"product": _exercised(every="1M", end_of_month=True)},
+            "/product/exercise/dates/end_of_month",
+        ),
         ({"product": _exercised(every="1M", end="2Y")}, "/product/exercise/dates/end"),
         ({"product": _exercised(every="1M", start="1Y")}, "/product/exercise/dates"),
         ({"product": _exercised(every="1M", roll="following")}, "/product/exercise/dates/roll"),
@@ -211,3 +215,27 @@ def test_a_bad_time_is_refused_at_its_field(fields, pointer):
     with pytest.raises(RequestError) as caught:
         parse_request(request_with(**fields))
     assert [error.pointer for error in caught.value.errors] == [pointer]
+
+
+@pytest.mark.parametrize("every", ["1M", "6M", "2W"])
+@pytest.mark.parametrize("maturity", ["2031-06-30", "2031-02-28", "2032-02-28", "2030-11-29"])
+def test_the_end_of_month_rule_is_quantlibs(maturity, every):
+    first, last = ql.Date(10, 1, 2027), ql.Date.from_date(date.fromisoformat(maturity))
+    rules = (ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Backward, every != "2W")
+    expected = list(ql.Schedule(first, last, ql.Period(every), ql.NullCalendar(), *rules))[1:]
+    found = dates_of(
+        {"every": every, "end_of_month": True}, last.to_date(), valuation_date=first.ISO()
+    )
+    assert found == [day.to_date() for day in expected]
+
+
+@pytest.mark.parametrize(
+    ("today", "is_left"),
+    [("2027-05-14", 1), ("2027-05-16", 1), ("2027-05-17T10:00", 1), ("2027-05-17T17:00", 0)],
+)
+def test_a_date_that_has_passed_is_still_to_come_if_it_rolls_past_now(today, is_left):
+    """15 May is a Saturday."""
+    found = dates_of(
+        {"every": "3M"}, datetime(2027, 11, 15, 16), valuation_date=today, calendar="nyse"
+    )
+    assert found == [date(2027, 5, 17)] * is_left + [date(2027, 8, 16), date(2027, 11, 15)]

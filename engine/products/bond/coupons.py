@@ -63,8 +63,11 @@ class Coupons:
             start = clock.instant(terms.start, f"{_POINTER}/start")
         if start.years >= self.maturity:
             raise refuse(f"{_POINTER}/start", "Interest must begin to accrue before maturity")
-        ends = clock.counted_back(start, end, terms.every, _POINTER)
-        whole = clock.after(clock.dated(end, _POINTER), every.times(-len(ends)), _POINTER)
+        ends = clock.counted_back(
+            start, end, terms.every, _POINTER, end_of_month=terms.end_of_month
+        )
+        length = every.times(len(ends))
+        whole = clock.before(clock.dated(end, _POINTER), length, terms.end_of_month, _POINTER)
         found = []
         for regular, last in pairwise([whole, *ends]):
             first = start if regular is whole and terms.start is not None else regular

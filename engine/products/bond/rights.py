@@ -85,7 +85,9 @@ def _window(
         end = clock.instant(window.end, f"{pointer}/end")._replace(years=years)
     if start.years > end.years:
         raise refuse(f"{pointer}/start", "A window must not start after its end")
-    dates = clock.counted_back(start if start.years >= 0 else clock.now, end, every, pointer)
+    after = start if start.years >= 0 else clock.now
+    end_of_month = bool(terms.coupon and terms.coupon.end_of_month)
+    dates = clock.counted_back(after, end, every, pointer, end_of_month=end_of_month)
     lag = read_tenor(window.notice).times(-1) if window.notice else None
     coupon_dates = {coupon.end.years for coupon in coupons.due}
     for date in [start, *dates]:

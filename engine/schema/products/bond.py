@@ -5,7 +5,18 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Discriminator, Field, Tag
 
 from engine.schema.day_counts import DayCount
-from engine.schema.fields import Lag, Number, Payment, Period, Price, Rate, Spec, Time, as_decimal
+from engine.schema.fields import (
+    EndOfMonth,
+    Lag,
+    Number,
+    Payment,
+    Period,
+    Price,
+    Rate,
+    Spec,
+    Time,
+    as_decimal,
+)
 from engine.schema.products.base import Product
 
 
@@ -24,6 +35,7 @@ class CouponTerms(Spec):
         default="act/act",
         description="How interest accrues. Here `act/act` is ICMA's, with equal coupons.",
     )
+    end_of_month: EndOfMonth = False
 
 
 class Redemption(Spec):
