@@ -120,7 +120,9 @@ def whole_error(greeks: Sensitivities, tally: Tally, formula: Formula, priced: T
     bend = _evident(tally, f"{formula.column}/bend", 2.0)
     growth = min(tuning.LEFT_GROWTH * bend / max(value, 1e-300), tuning.LEFT_AT_A_BEND)
     bend *= max(formula.left, growth)
-    truncation = max(formula.truncation * value, curved, bend)
+    # Where a Greek's parts cancel, even a tiny bump errs by more than its share of what is left.
+    least = tuning.TINY * priced.mean("magnitude") / formula.move
+    truncation = max(formula.truncation * value, curved, bend, least)
     grid = max(grid_error(greeks, tally, formula, 1.0), value * _as_the_price(greeks, priced))
     blur = _blur(greeks, tally, formula, priced)
     sliver = _sliver(greeks, tally, formula)

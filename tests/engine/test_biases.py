@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from tests.engine.cases import AMERICAN, assert_greek, covers, half_width, option, price, trade_of
 
@@ -90,3 +91,13 @@ def test_a_bermudans_rho_allows_for_paths_between_its_boundary_and_the_knot():
     for seed in range(5):
         rho = price(market(100, 0.12, 0.0588), put, greeks=["rho"], seed=seed).greeks["rho"]
         assert_greek(rho, -12.49457, within=0.006, slack=0)  # by a PDE on three grids
+
+
+def test_a_rho_whose_parts_cancel_allows_for_its_bump():
+    digital, rate, volatility = option("digital", "call", 84, 2), 0.084, 0.19
+    rho = price(market(100, volatility, rate), digital, greeks=["rho"]).greeks["rho"]
+    score = (np.log(100 / 84) + (rate - volatility**2 / 2) * 2) / (volatility * 2**0.5)
+    truth = np.exp(-2 * rate) * (
+        stats.norm.pdf(score) * 2**0.5 / volatility - 2 * stats.norm.cdf(score)
+    )
+    assert abs(rho.value - truth) < rho.std_error < 1e-4
