@@ -33,10 +33,16 @@ SAMPLE_ON_PATHS = [
 SAMPLE_TRADES = 6
 # No run in the sample comes near this limit, so the machine's speed changes no digit.
 SAMPLE_ACCURACY = {"max_seconds": 120}
-LONG_TRADES = 100
+# A true 95% shows as under 93% in one sample of a hundred out of eight. Such a family gets the
+# second number of trades, and all of them count.
+LONG_TRADES = 100, 1_000
 
 LEAST_SHARE_HELD = 0.93
 WORST_MISS = 3  # In half-widths.
+
+
+def holds_often_enough(checks):
+    return sum(check.holds for check in checks) >= LEAST_SHARE_HELD * len(checks)
 
 
 def assert_sound(done):
@@ -47,7 +53,7 @@ def assert_sound(done):
     for what in {trial.what for trial in done}:
         checks = table.checks(done, what)
         assert checks, report
-        assert sum(check.holds for check in checks) >= LEAST_SHARE_HELD * len(checks), report
+        assert holds_often_enough(checks), report
         assert max(check.distance for check in checks) < WORST_MISS, report
 
 
@@ -69,7 +75,11 @@ def test_the_sample_holds():
 @pytest.mark.parametrize("what", trials.WHATS)
 @pytest.mark.parametrize("name", families.names())
 def test_a_family_holds(name, what):
-    done = [trials.run(name, index, what, {}) for index in range(LONG_TRADES)]
+    done = []
+    for count in LONG_TRADES:
+        done += [trials.run(name, index, what, {}) for index in range(len(done), count)]
+        if holds_often_enough(table.checks(done)):
+            break
     if not any(trial.checks or trial.refusal for trial in done):
         pytest.skip(f"no solver gives the {what} of {name}")
     assert_sound(done)
