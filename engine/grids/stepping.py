@@ -48,8 +48,8 @@ class Stepping:
 
     @property
     def _order(self) -> float:
-        """That of the slowest bias that is known to be there. The grids then show if it is slower
-        still, but their noise would often hide the difference between 1 and a half."""
+        """That of the slowest bias that may be there. The grids then measure the order, and this
+        one stands only as far as their noise hides it."""
         contract = self.contract
         if contract.anytime and contract.creased:
             return 0.5

@@ -14,10 +14,13 @@ APPROACH = 0.5
 SHORTEST_APPROACH = 1 / 1024
 """Of the longest step. It bounds the number of halvings when the level is very near."""
 
-COARSE_GAP_SHARE = {0.5: 0.25, 1: 0.025, 2: 0.15}
+COARSE_GAP_SHARE = {0.5: 0.15, 1: 0.025, 2: 0.15}
 """By the order of the bias. Set from the true bias of random American and Heston trades."""
+MEASURED_SHARE = 0.5
+"""Of the shift that a measured order gives: how far it may be wrong. With the share above, it
+covered what was left of random puts on a maximum and calls on a minimum, solved on meshes."""
 ERRATIC_COARSE_GAP_SHARE = 0.35
-"""The same, where the bias may change sign as the grid is refined."""
+"""The share of the coarse gap where the bias may change sign as the grid is refined."""
 MOST_GAP_SHARE = 0.5
 """The same, at most, where the grids differ by much of the value."""
 ERRATIC_DRIFT = 1.5

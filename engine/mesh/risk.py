@@ -30,6 +30,9 @@ from engine.rounds.state import Outcome, Round, State, Task
 from engine.rounds.tally import Tally
 from engine.schema.result import Estimate, RiskMeasures
 
+_JUMP_SLOWDOWN = 4
+"""A step that may jump takes more draws, and each scenario is taken with a jump and without."""
+
 
 @record
 @dataclass(frozen=True)
@@ -83,7 +86,9 @@ class MeshRisk(Stage[MeshRiskRecord]):
     def _scenario_work(self, split: int, scenarios: int) -> float:
         """Each mesh draws the finest grid's paths, and walks its own."""
         steps = 2 * steps_until(self._grids(split).finest, self._horizon) + 3
-        each = tuning.STEP_SECONDS + 1e-9 * tuning.SCENARIO_NS[self._mesh.layout.rows] * scenarios
+        layout = self._mesh.layout
+        nanoseconds = tuning.SCENARIO_NS[layout.rows] * (_JUMP_SLOWDOWN if layout.jumps else 1)
+        each = tuning.STEP_SECONDS + 1e-9 * nanoseconds * scenarios
         return tuning.RISK_REPLICATES * steps * each
 
     def _affordable(self, seconds: float) -> tuple[int, int]:

@@ -100,8 +100,9 @@ def _evidence(tally: Tally, doubt: float, prefix: str = "") -> tuple[float, floa
 
 def step_allowance(tally: Tally, grids: CoupledGrids, doubt: float, prefix: str = "") -> float:
     """For time-step bias on either side, from the columns whose names have that `prefix`."""
-    evidence = _evidence(tally, doubt, prefix)
-    return grids.allowance(*evidence, tally.mean(f"{prefix}value")) + abs(grids.further(*evidence))
+    bias = grids.bias(*_evidence(tally, doubt, prefix), tally.mean(f"{prefix}value"))
+    # The figure is not shifted. At a higher order, the doubt is already larger than the shift.
+    return bias.doubt + abs(bias.shift) * (grids.order < 1)
 
 
 def _payoff_variance(tally: Tally) -> float:
@@ -190,7 +191,8 @@ def _rounding(trade: Trade, valued: ValuedFit, price: float) -> float:
 def _lasting_bias(tally: Tally, grids: CoupledGrids, tolerance: float) -> float:
     """The allowance that more paths would not remove. Noisy evidence must be firm to count."""
     sharp = tuning.FIRM_EVIDENCE * tally.error("disagreement") < tolerance
-    bias = step_allowance(tally, grids, 1.0 if sharp else tuning.FIRM_EVIDENCE)
+    evidence = _evidence(tally, 1.0 if sharp else tuning.FIRM_EVIDENCE)
+    bias = grids.bias(*evidence, tally.mean("value")).doubt
     # Where `steps` fixes the grid, the interval also stretches on one side to the limit.
     return bias + max(abs(tally.mean("bias")) - 2 * tally.error("bias"), 0.0) / 2
 
@@ -198,11 +200,11 @@ def _lasting_bias(tally: Tally, grids: CoupledGrids, tolerance: float) -> float:
 def _step_bias(tally: Tally, grids: CoupledGrids, confidence: float) -> tuple[float, float, float]:
     """How far below the tally's value the limit of fine grids may be, how far above it that most
     likely is, and how far above it may be."""
-    evidence = _evidence(tally, 1.0)
-    slack, further = grids.allowance(*evidence, tally.mean("value")), grids.further(*evidence)
-    down, up = slack + max(-2 * further, 0.0), slack + max(2 * further, 0.0)
+    noise = tally.error("disagreement")
+    shift, doubt = grids.bias(*_evidence(tally, 1.0), tally.mean("value"), noise)
     if "bias" not in tally.names:
-        return down, further, up
+        return doubt - shift, shift, doubt + shift
+    down, up = max(doubt - shift, 0.0), max(doubt + shift, 0.0)
     # The price is that of the grid that was asked for.
     down += max(tally.margin("bias", -1.0, confidence) - tally.mean("bias"), 0.0)
     up += max(tally.margin("bias", 1.0, confidence) + tally.mean("bias"), 0.0)
@@ -264,7 +266,7 @@ def interval(trade: Trade, plan: Plan, valued: ValuedFit) -> Interval:
     )
     if exercised:
         price, shift, error, lower = least, 0.0, 0.0, Estimate(value=least, std_error=0.0)
-    low, high = max(min(low, price), least), max(high, least)
+    low, high = max(min(low, price + shift), least), max(high, least)
     half_width = (high - low) / 2
     gap = min(max(max(upper.value, least) - lower.value, 0.0) / 2, half_width)
     nested = [side.nested_margin for side in (below, above) if side.nested_margin is not None]

@@ -94,7 +94,7 @@ class Steering:
         terms = grids.extrapolated(values)
         evidence = terms["disagreement"], terms["coarse_gap"]
         tolerance = self.trade.tolerance(max(values[0], self.trade.intrinsic_value))
-        allowance = grids.allowance(*evidence, terms["value"]) + abs(grids.further(*evidence))
+        allowance = grids.bias(*evidence, terms["value"]).doubt
         excess = allowance / max(tuning.FITTED_BIAS_SHARE * tolerance, 1e-300)
         if excess <= 1 or values[0] <= self.trade.contract.floor:
             return None
