@@ -5,7 +5,7 @@ The scenarios' steps shrink with the cells, so one comparison shows the bias of 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -32,6 +32,8 @@ from engine.schema.result import Estimate, RiskMeasures
 
 _JUMP_SLOWDOWN = 4
 """A step that may jump takes more draws, and each scenario is taken with a jump and without."""
+_SAFE_SHARE = 0.1
+"""Of the time left: a round that takes no more will finish even on a busy machine."""
 
 
 @record
@@ -40,6 +42,7 @@ class MeshRiskRecord:
     """As (meshes, replicates, measures), coarsest first."""
 
     measures: Array | None = None
+    final: bool = False
 
 
 @record
@@ -50,6 +53,7 @@ class Revaluing(Task):
     level: int
     split: int
     scenarios: int
+    final: bool = True
 
     @property
     def stage(self) -> str:
@@ -57,7 +61,7 @@ class Revaluing(Task):
 
 
 class MeshRisk(Stage[MeshRiskRecord]):
-    """One round, once the price is settled."""
+    """One round, once the price is settled. If it may be cut short, a small one comes first."""
 
     name = "mesh risk"
     record_type = MeshRiskRecord
@@ -105,8 +109,19 @@ class MeshRisk(Stage[MeshRiskRecord]):
         return split, scenarios
 
     def next(self, state: State, elapsed: Elapsed) -> tuple[State, Round | None]:
-        if self.record(state).measures is not None:
+        record = self.record(state)
+        has_some = record.measures is not None
+        if record.final or (has_some and elapsed.past(state.budget)):
             return state, None
+        round = self._round(self._best(state), optional=has_some)
+        if not has_some and round.work > _SAFE_SHARE * (state.budget - state.spent):
+            least = Revaluing(tuning.FIRST_LEVELS - 1, *self._affordable(0.0), final=False)
+            small = self._round(least, optional=False)
+            round = small if small.work < round.work / 4 else round
+        return state, round
+
+    def _best(self, state: State) -> Revaluing:
+        """The finest meshes and the most scenarios that there is time for."""
         costs, level = self._mesh.costs, len(self._mesh.record(state).figures) - 1
         dates = sum(time <= self._horizon for time in self._times())
         while level >= tuning.FIRST_LEVELS and (
@@ -117,9 +132,12 @@ class MeshRisk(Stage[MeshRiskRecord]):
         split, scenarios = self._affordable(
             min((state.budget - state.spent) / 2, tuning.RISK_SECONDS)
         )
-        work = self._scenario_work(split, scenarios)
-        work += sum(costs.solution(level - coarser) for coarser in range(3))
-        return state, Round(Revaluing(level, split, scenarios), work, optional=False, points=3)
+        return Revaluing(level, split, scenarios)
+
+    def _round(self, task: Revaluing, *, optional: bool) -> Round:
+        work = self._scenario_work(task.split, task.scenarios)
+        work += sum(self._mesh.costs.solution(task.level - coarser) for coarser in range(3))
+        return Round(task, work, optional, points=3)
 
     def execute(self, state: State, round: Round, index: int, checkpoint: Checkpoint) -> Outcome:
         assert isinstance(round.task, Revaluing)
@@ -143,7 +161,10 @@ class MeshRisk(Stage[MeshRiskRecord]):
         return np.array(measures)
 
     def absorb(self, state: State, round: Round, outcomes: Sequence[Outcome | None]) -> State:
-        return self.store(state, MeshRiskRecord(np.array(outcomes)))
+        assert isinstance(round.task, Revaluing)
+        if any(outcome is None for outcome in outcomes):
+            return self.store(state, replace(self.record(state), final=True))
+        return self.store(state, MeshRiskRecord(np.array(outcomes), round.task.final))
 
     def report(self, state: State) -> dict[str, Any]:
         measures = self.record(state).measures

@@ -214,6 +214,15 @@ def test_dear_greeks_are_taken_in_turn_so_that_the_first_are_kept():
     assert all(-0.25 < delta < -0.05 for delta in result.greeks["delta"].value)
 
 
+def test_a_small_round_of_risk_on_a_mesh_stands_if_the_large_one_is_cut():
+    put = option(exercise=AMERICAN)
+    request = {"model": ASSET_MODELS["local_vol"], "product": put, "risk": {"horizon": 0.02}}
+    result = with_cuts(request, lambda round: getattr(round.task, "final", False), 2)
+    assert result.converged
+    on_paths = price(**request, method={"mesh": False}).risk
+    assert_greek(result.risk.value_at_risk, on_paths.value_at_risk.value, within=0.01)
+
+
 def test_a_mesh_that_is_too_late_hands_over_to_paths_unless_it_was_asked_for():
     case = CASES["ls_s36_vol20_t1_american"]
     result = with_cuts(case["request"], of_stage("mesh"))
