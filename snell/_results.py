@@ -112,7 +112,7 @@ class Book(Sequence[Row]):
         results = pandas.DataFrame(added, places).reindex(range(len(frame)))
         results = results.fillna({"status": "skipped", "error": "", "warnings": ""})
         names = [header_of(name) if isinstance(name, tuple) else name for name in frame.columns]
-        earlier = (names[place] for place in earlier_results(list(map(str, names))))
+        earlier = (str(names[place]) for place in earlier_results(list(map(str, names))))
         apart = {*added, *(name for name in earlier if not name.startswith(OWN_PREFIX))}
         joined = frame.set_axis([_apart(name, names, apart) for name in names], axis="columns")
         for name, column in results.items():

@@ -23,26 +23,35 @@ OF_A_SYMBOL = ("underlying_name", "maturity", "right", "strike")
 """These are terms of the trade and not results, so they are read again like any other column."""
 
 _RESULTS = {"status", "error", "warnings", *OF_THE_PRICE, *ESTIMATES}.union(*LATER.values())
-_SET_APART = re.compile(rf"(?:{OWN_PREFIX})+(.+?)(?:_[0-9]+)*")
+_ALWAYS = {"status", *OF_THE_PRICE}
+_SET_APART = re.compile(r"(?:input[_ ])+(.+?)(?:[_ ][0-9]+)*", re.I)
 
 
 def first_name(header: str) -> str:
     """What a column was called before a table of results set it apart from its own."""
     found = _SET_APART.fullmatch(header)
-    return found[1] if found and found[1].casefold() in _RESULTS else header
+    return found[1] if found and spelt(found[1]) in _RESULTS else header
+
+
+def spelt(header: str) -> str:
+    """As results spell it, though someone has retyped it as `Std Error`."""
+    return header.casefold().replace(" ", "_")
 
 
 def earlier_results(headers: Sequence[str]) -> list[int]:
     """The places of the columns that an earlier pricing added.
 
-    `price` alone is as likely a quote, and `rho` a parameter of Heston's model. So only those count
-    that stand in or after the first run of `status`, `price` and `std_error`.
+    `price` alone is as likely a quote, and `rho` a parameter of Heston's model. So they count only
+    from the first run of `status`, `price` and `std_error` on; or, if the columns have been moved,
+    in a table that has all those that results always have.
     """
-    names = [first_name(header) for header in headers]
+    names = [spelt(first_name(header)) for header in headers]
     pairs = list(pairwise(names))
-    if ("price", "std_error") not in pairs:
-        return []
-    start = pairs.index(("price", "std_error"))
-    if start and names[start - 1] == "status":
-        start -= 1
-    return [place for place in range(start, len(names)) if names[place] in _RESULTS]
+    if ("price", "std_error") in pairs:
+        start = pairs.index(("price", "std_error"))
+        if start and names[start - 1] == "status":
+            start -= 1
+        return [place for place in range(start, len(names)) if names[place] in _RESULTS]
+    names = list(map(spelt, headers))
+    is_moved = _ALWAYS.issubset(names)
+    return [place for place, name in enumerate(names) if is_moved and name in _RESULTS]

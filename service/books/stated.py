@@ -12,7 +12,7 @@ from service.books.headers import Header, read_header
 from service.books.magnitudes import is_too_large
 from service.books.numbers import read_numeral
 from service.books.options import Options
-from service.books.result_columns import earlier_results, first_name
+from service.books.result_columns import earlier_results, first_name, spelt
 from service.books.terms import WORDED, read_terms, whole_part
 from service.books.units import in_years, needs_days
 from service.books.vocabulary import Meaning
@@ -43,7 +43,7 @@ def read_headers(texts: Sequence[str], options: Options) -> list[Header]:
     # In a table of results, the book's own `Price` has become `input_Price`. It means what it did.
     own = {i: first_name(t) if earlier else t for i, t in enumerate(texts) if i not in earlier}
     claimed = {name.casefold() for name in own.values()}
-    implied = [place for place in earlier if first_name(texts[place]) == "implied_volatility"]
+    implied = [i for i in earlier if spelt(first_name(texts[i])) == "implied_volatility"]
     headers = []
     for place, text in enumerate(texts):
         if place in own:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from service.books.dates import read_date
 
 _LONGEST = 80
-_ROOT = r"(?:O:)?[-+./$^]*(?P<root>[A-Z][A-Z0-9./]{0,9}?)"
+_ROOT = r"'?(?:O:)?[-+./$^]*(?P<root>[A-Z][A-Z0-9./]{0,9}?)"
 _STRIKE = r"\$?(?P<strike>[0-9]+(?:,[0-9]{3})*(?:\.[0-9]+)?|\.[0-9]+)"
 _RIGHT = r"(?P<right>CALL|PUT|CE|PE|C|P)"
 _MONTH = "(?:JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)[A-Z]{0,6}"

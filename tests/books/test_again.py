@@ -55,6 +55,16 @@ def test_no_result_is_read_as_a_quote_or_a_parameter():
         assert "market_price" not in [each["column"] for each in read(table, set=given)[0].readings]
 
 
+@pytest.mark.parametrize("change", [str.upper, lambda name: name.replace("_", " ").title(), None])
+def test_results_are_known_though_their_headers_were_retyped_or_moved(change):
+    market = ("spot=100", "rate=4%", "valuation_date=2031-06-20")
+    (row,) = rows_of(results("symbol,qty,IV\n-XYZ311219P60,3,0.39\n", set=FAST + market))
+    cells = {change(name): row[name] for name in row} if change else dict(sorted(row.items()))
+    book, _ = read(sheet(base=cells), set=market)
+    assert book.rows[0].units == 300
+    assert "market_price" not in [each["column"] for each in book.readings]
+
+
 def test_a_mapping_follows_the_column_that_was_set_apart():
     content = sheet({"Price": "36"}, base={k: v for k, v in PUT.items() if k != "spot"})
     options = {"set": FAST, "map": ("Price=spot",)}
