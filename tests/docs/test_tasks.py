@@ -62,7 +62,7 @@ def test_each_implied_volatility_gives_its_quote_in_quantlib(notebook):
                 ql.BlackVolTermStructureHandle(surface),
             )
             right = ql.Option.Put if row.symbol[9] == "P" else ql.Option.Call
-            exercise = ql.AmericanExercise(TODAY, ql.Date.from_date(quote.maturity))
+            exercise = ql.AmericanExercise(TODAY, ql.DateParser.parseISO(quote.maturity))
             option = ql.VanillaOption(ql.PlainVanillaPayoff(right, quote.strike), exercise)
             option.setPricingEngine(ql.QdFpAmericanEngine(process))
             assert option.NPV() == pytest.approx((row.bid + row.ask) / 2, rel=0.002)
