@@ -27,6 +27,7 @@ from snell._values import (
     from_json,
     is_file,
     is_frame,
+    is_record,
 )
 
 FIRST_ROW = 2
@@ -117,7 +118,7 @@ def _named(row: Any) -> Any:
 
 def _is_columns(rows: object) -> bool:
     """Whether it is a dict of lists, such as a DataFrame is made from."""
-    if not isinstance(rows, Mapping) or "requests" in rows:
+    if not isinstance(rows, Mapping) or "requests" in rows or is_record(rows.get("product")):
         return False
     return all(
         isinstance(c, Collection) and not isinstance(c, str | Mapping) for c in rows.values()

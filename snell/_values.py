@@ -95,7 +95,7 @@ def as_json(value: Any, *path: str | int) -> Any:
         return value.model_dump(mode="json", exclude_unset=True)
     if is_frame(value):
         return _table(value, path)
-    if isinstance(value, Mapping) or _is_record(value):
+    if isinstance(value, Mapping) or is_record(value):
         check_labels(value, path)
         return {_text(str(key), path): as_json(each, *path, key) for key, each in value.items()}
     if isinstance(value, np.ndarray) and value.ndim == 0:
@@ -150,7 +150,7 @@ def header_of(name: object) -> str:
     return ".".join(str(part) for part in name if part) if isinstance(name, tuple) else str(name)
 
 
-def _is_record(value: Any) -> bool:
+def is_record(value: Any) -> bool:
     """A Series is a list, unless it has the `type` of a model or a product."""
     return _is_pandas(value, "Series") and "type" in list(value.index)
 

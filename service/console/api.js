@@ -19,7 +19,7 @@ export class Problem extends Error {
 
 export const key = () => byId("key").value.trim();
 
-export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 /** The response, or a thrown `Problem`. Paths are relative, so a proxy may add a prefix. */
 export async function call(path, { headers = {}, ...options } = {}) {

@@ -45,6 +45,7 @@ export const HINTS = {
   "Request.calendar": { applies: dated },
   "Request.holidays": { applies: dated },
   "Rolling.roll": { applies: dated },
+  end_of_month: { applies: dated },
 
   dividend_yield: { applies: carries },
   dividends: { applies: (asset) => carries(asset) && assetCount(asset) === 1 },
@@ -141,7 +142,7 @@ export const HINTS = {
     applies: byTolerance,
   },
   "Accuracy.confidence": { unit: "decimal" },
-  "Accuracy.max_seconds": { label: "Time limit", unit: "seconds" },
+  "Accuracy.max_seconds": { label: "Time limit (max_seconds)", unit: "seconds" },
   "Accuracy.paths": { applies: (_, { method = {} }) => byPaths(method) },
   "Method.sampler": { applies: byPaths },
   "Method.construction": { applies: byPaths },

@@ -120,7 +120,7 @@ function figures({ note, bond, calibration, risk, price, interval }, request) {
   const loss = `at ${percent(request.risk?.level ?? 0.99, 6)}, ± its standard error`;
   const hasDuration = typeof bond?.duration === "number"; // Time may have run out before it.
   return [
-    ["Expected life", note && `${sampled("expected_life", 1)} years`],
+    ["Expected life", note && `${sampled("expected_life", 1)} years`, "± its standard error"],
     ["Chance of a loss", note && `${sampled("loss_probability", 100)}%`, "under the pricing measure"],
     ["Clean price", bond && likePrice(bond.clean_price)],
     ["Accrued interest", bond && significant(bond.accrued, 6)],

@@ -11,7 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
-from engine.schema.errors import FieldError, RequestError
+from engine.schema.errors import RequestError
 from service.settings import variable
 from workers.connection import StoreUnavailable
 from workers.store import IdempotencyConflict, QueueFull
@@ -54,9 +54,9 @@ class Problem(Exception):
         return Response(json.dumps(body), self.status, self.headers, MEDIA_TYPE)
 
 
-def invalid(errors: Sequence[FieldError]) -> Problem:
+def invalid(refusal: RequestError) -> Problem:
     """422 for faults in the body."""
-    detail = "; ".join(f"{e.pointer}: {e.detail}" if e.pointer else e.detail for e in errors)
+    detail, errors = str(refusal), refusal.errors
     faults = [
         {"pointer": e.pointer, "detail": e.detail}
         | ({"script": e.place._asdict()} if e.place else {})
@@ -107,7 +107,7 @@ def _as_problem(request: Request, error: Exception) -> Problem:
         case Problem():
             return error
         case RequestError():
-            return invalid(error.errors)
+            return invalid(error)
         case RequestValidationError():
             first = error.errors()[0]
             return bad_parameter(str(first["loc"][1]), first["msg"])

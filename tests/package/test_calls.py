@@ -158,6 +158,8 @@ def test_columns_in_a_dict_and_numpy_records_are_tables_too():
     for rows in (frame.to_dict("series"), frame.to_records(index=False)):
         book = snell.price_book(rows, set=TODAY, workers=1)
         assert [row.result.price for row in book] == pytest.approx(TRUE, rel=1e-3)
+    request = {name: pd.Series(tiny()[name]) for name in ("model", "product")}
+    assert [row.status for row in snell.price_book(request, workers=1)] == ["succeeded"]
     with pytest.raises(snell.RequestError, match="differ in length"):
         snell.price_book({"right": ["put"], "strike": [1, 2]})
 
