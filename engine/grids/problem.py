@@ -42,6 +42,7 @@ class Step(Memo):
     survival: Amount
     holder: Array | None
     issuer: Array | None
+    weight: Amount = 1.0  # of the step in each path's value, if known: zero once the contract ends
 
     def __post_init__(self) -> None:
         Memo.__init__(self)

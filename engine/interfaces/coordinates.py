@@ -93,9 +93,9 @@ class Leader(Coordinate):
         return np.asarray(state[: len(self.references)] - self.references[:, None])
 
     def of(self, state: Array) -> Array:
+        if len(self.references) == 1:
+            return np.asarray(state[0] - self.references[0])
         logs = self._performances(state)
-        if len(logs) == 1:
-            return np.asarray(logs[0])
         return np.asarray(logs.max(axis=0) if self.highest else logs.min(axis=0))
 
     def gradient(self, state: Array) -> Array:

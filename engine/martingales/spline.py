@@ -23,7 +23,7 @@ from engine.martingales.base import Martingale
 from engine.methods.line import line_of
 from engine.methods.strategy import Checkpoint, Increment, Strategy
 
-_REACH = 7.0  # deviations beyond which a knot adds less than 1e-12 of the step's risk
+REACH = 7.0  # deviations beyond which a knot adds less than 1e-12 of the step's risk
 _FULL_REACH = 38.0  # where the normal density underflows
 _SAME_KNOT = 1e-7  # a line across a jump in a narrower cell is so steep that its mean has no digits
 _WIDTH = 5.5  # deviations of the coordinate that the knots cover
@@ -56,7 +56,7 @@ class SplineIncrement:
     lines: Array
     floor: float
 
-    def mean(self, mean: Array, sd: Array, move: Move, reach: float = _REACH) -> Array:
+    def mean(self, mean: Array, sd: Array, move: Move, reach: float = REACH) -> Array:
         """That of the spline alone, under the move's kind of law with these means and sds."""
         from engine.kernels.spline import spline_mean
 
@@ -79,7 +79,7 @@ class SplineIncrement:
         if index == 0 and x[0] == x[-1] and len(x) > 1:  # every path starts from the present
             x, mean, sd, reach = x[:1], mean[:1], sd[:1], _FULL_REACH
         else:
-            reach = _REACH
+            reach = REACH
         value = self.mean(mean, sd, move, reach)
         if watch and sd.any() and problem.dates[index].time >= watch.opens:
             # The reflection principle: paths that touched are a Gaussian of their own.
@@ -290,7 +290,7 @@ class Spline(Martingale):
 
     def valuation_ns(self, problem: Problem, steps: int, level: int) -> float:
         normals = 2 if problem.contract.watch else 2 * problem.components or 1
-        in_reach = min(1.0, 2 * _REACH / steps**0.5)  # the share of the knots, from one step
+        in_reach = min(1.0, 2 * REACH / steps**0.5)  # the share of the knots, from one step
         return (50 + 2.5 * self.knots(level) * in_reach) * normals
 
     def solve_seconds(self, problem: Problem, level: int) -> float:

@@ -1,7 +1,7 @@
 """The spline for one asset and a memory that takes a few values: one spline for each of them."""
 
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from engine.grids.problem import Problem, Step
 from engine.interfaces.contract import Snapshot
 from engine.interfaces.dynamics import Move
 from engine.interfaces.triggers import Triggered
-from engine.martingales.spline import Knots, Spline, SplineIncrement, values_at
+from engine.martingales.spline import REACH, Knots, Spline, values_at
 from engine.methods.line import line_of
 from engine.methods.strategy import Checkpoint, Increment, Strategy
 
-_KEPT_KNOTS = 6  # between observations, the dates that one placing of the knots serves
+_MOST_KEPT = 32  # dates that one placing of the knots serves
 _GROUPING_NS = 6.0  # for each state, to find the paths that are in it
 
 
@@ -25,80 +25,104 @@ def _memories(problem: Problem) -> list[Array]:
     marks = np.array(sorted(contract.landmarks) or [0.0])
     between = np.concatenate([marks[:1] - 1, (marks[1:] + marks[:-1]) / 2, marks[-1:] + 1])
     found = [opening.memory.T]
+    known, changed = b"", True
     for date in problem.dates[1:-1]:
-        brought = np.repeat(found[-1].T, len(between), axis=1)
-        now = Snapshot(date, np.tile(between, len(found[-1]))[None], brought)
-        left = contract.arrive(now, 0.0).memory
-        unchanged = left is brought
-        found.append(found[-1] if unchanged else np.array(sorted(set(map(tuple, left.T.tolist())))))
+        if changed:
+            state = np.tile(between, len(found[-1]))[None]
+            brought = np.repeat(found[-1].T, len(between), axis=1)
+        left = contract.arrive(Snapshot(date, state, brought), 0.0).memory
+        changed = left.tobytes() != known  # most dates of a daily watch leave what the last did
+        known = left.tobytes()
+        found.append(np.array(sorted(set(map(tuple, left.T.tolist())))) if changed else found[-1])
     return found
 
 
 @record
 @dataclass(frozen=True)
 class StateIncrement:
-    """The value on arriving at the step's end, for each memory that is brought there."""
+    """The value on arriving at the step's end, for each memory that is brought there.
+
+    The splines lie end to end, as `kernels/state_splines.py` takes them.
+    """
 
     memories: Array  # (states, rows)
-    splines: list[SplineIncrement]
+    starts: Index
+    all_knots: Array
+    lines: Array
 
     @property
     def knots(self) -> Array:
-        """Near enough to those of all."""
-        return self.splines[0].knots
+        """The first state's, which are near enough to those of all."""
+        return self.all_knots[: self.starts[1]]
 
-    def _groups(self, memory: Array) -> list[tuple[SplineIncrement, Index]]:
-        found = (memory == self.memories[:, :, None]).all(axis=1)
-        groups = zip(self.splines, (row.nonzero()[0] for row in found), strict=True)
-        return [(spline, paths) for spline, paths in groups if len(paths)]
+    def _mean(self, states: Index, move: Move) -> Array:
+        from engine.kernels.state_splines import state_means
 
-    @staticmethod
-    def _mean(groups: list[tuple[SplineIncrement, Index]], move: Move) -> Array:
-        mean, sd, value = move.mean[0], move.sd[0], np.zeros(move.mean.shape[1])
-        for spline, paths in groups:
-            value[paths] = spline.mean(mean[paths], sd if len(sd) == 1 else sd[paths], move)
-        return np.asarray(move.bond * value)
+        splines = self.starts, self.all_knots, self.lines
+        if not move.mixture:
+            return move.bond * state_means(states, move.mean[0], move.sd[0], *splines, REACH)
+        parts = (
+            chance * state_means(states, move.mean[0] + shift, np.full(1, sd), *splines, REACH)
+            for chance, shift, sd in move.mixture
+        )
+        return np.asarray(move.bond * sum(parts))
 
     def continuation(
         self, problem: Problem, index: int, x: Array, move: Move, memory: Array
     ) -> Array:
         """The discounted mean, given the move and the memory at the step's start."""
-        return self._mean(self._groups(memory), move)
+        from engine.kernels.state_splines import states_of
+
+        return self._mean(states_of(memory, self.memories), move)
 
     def evaluate(self, step: Step) -> tuple[Array, Array]:
-        from engine.kernels.spline import spline_value
+        from engine.kernels.state_splines import state_values, states_of
 
-        groups, after = self._groups(step.now.memory), step.then.state[0]
-        continuation, value = self._mean(groups, step.move), np.zeros(len(after))
-        for spline, paths in groups:
-            value[paths] = spline_value(after[paths], spline.knots, spline.lines)
+        states = states_of(step.now.memory, self.memories)
+        if isinstance(step.weight, np.ndarray) and not step.decides:
+            states[step.weight == 0] = -1  # nothing that is found for them would count
+        continuation = self._mean(states, step.move)
+        value = state_values(states, step.then.state[0], self.starts, self.all_knots, self.lines)
         return continuation, step.move.discount * value - continuation
 
 
-def _through(
-    problem: Problem, k: int, memories: Array, knots: list[Array], later: StateIncrement | None
-) -> StateIncrement:
-    """The splines at date k, each on its own knots."""
-    from engine.kernels.knots import gauss_points, lines_through
+class _Layout:
+    """The knots of a date's splines, and the points through which their lines go."""
 
-    points = [gauss_points(each) for each in knots]
-    counts = [len(each) for each in points]
-    brought = np.repeat(memories.T, counts, axis=1)
-    values = values_at(problem, k, np.concatenate(points), later, brought)[0]
-    splines = [
-        SplineIncrement(own, lines_through(x, values[end - len(x) : end]), 0.0)
-        for own, x, end in zip(knots, points, accumulate(counts), strict=True)
-    ]
-    return StateIncrement(memories, splines)
+    def __init__(self, memories: Array, knots: list[Array]) -> None:
+        from engine.kernels.knots import gauss_points
+
+        self.memories, self.knots = memories, np.concatenate(knots)
+        self.starts = np.array([0, *accumulate(map(len, knots))])
+        points = [gauss_points(each) for each in knots]
+        self.points = np.concatenate(points)
+        self.brought = np.repeat(memories.T, [len(each) for each in points], axis=1)
+
+    def fitted(self, problem: Problem, k: int, later: StateIncrement | None) -> StateIncrement:
+        """The splines at date k."""
+        from engine.kernels.knots import lines_through
+
+        values = values_at(problem, k, self.points, later, self.brought)[0]
+        lines = lines_through(self.points, values)
+        return StateIncrement(self.memories, self.starts, self.knots, lines)
 
 
-def _keeps_knots(problem: Problem, k: int) -> bool:
-    """Whether those of the next date will do, since the value has had no cause to change much."""
-    contract, dates = problem.contract, problem.dates[k : k + _KEPT_KNOTS + 1]
-    if not isinstance(contract, Triggered) or k % _KEPT_KNOTS == 0:
-        return False
+def _placings(problem: Problem) -> set[int]:
+    """The dates that get knots of their own; the others keep those of the next.
+
+    An event leaves a bend that widens as the root of the time before it, as the paths do with the
+    time since today. So both call for new knots each time that this time doubles.
+    """
+    contract, dates = problem.contract, range(problem.steps, 0, -1)
+    if not isinstance(contract, Triggered):
+        return set(dates)
     events = {*contract.trigger_times, *problem.dynamics.jumps}
-    return not any(date.time in events for date in dates)
+    found, event = set(), problem.steps
+    for k in dates:
+        event = k if problem.dates[k].time in events else event
+        if (event - k + 1).bit_count() == 1 or k.bit_count() == 1 or k % _MOST_KEPT == 0:
+            found.add(k)
+    return found
 
 
 @record
@@ -116,16 +140,14 @@ class StateSplines(Spline):
         placer, memories = Knots(problem, self.knots(level)), problem.derived(_memories)
         increments: list[Increment | None] = []
         boundary: list[float | None] = []
-        later, last = None, None
+        later, last, layout, placings = None, None, None, _placings(problem)
         for k in range(problem.steps, 0, -1):
             checkpoint()
             brought, exercise = memories[k - 1], None
-            if later and len(brought) == len(later.splines) and _keeps_knots(problem, k):
-                knots = [spline.knots for spline in later.splines]
-            else:
+            if layout is None or k in placings or brought.tobytes() != layout.memories.tobytes():
                 placed = [placer.place(k, later, last, memory) for memory in brought]
-                knots, exercise = [each for each, _ in placed], placed[0][1]
-            later = _through(problem, k, brought, knots, later)
+                layout, exercise = _Layout(brought, [each for each, _ in placed]), placed[0][1]
+            later = layout.fitted(problem, k, later)
             increments.append(later)
             boundary.append(exercise)
             last = last if exercise is None else exercise
@@ -143,7 +165,8 @@ class StateSplines(Spline):
         later = None
         for k, old in reversed(list(enumerate(fitted.increments, 1))):
             assert isinstance(old, StateIncrement)
-            later = _through(problem, k, old.memories, [s.knots for s in old.splines], later)
+            knots = [old.all_knots[first:last] for first, last in pairwise(old.starts)]
+            later = _Layout(old.memories, knots).fitted(problem, k, later)
             increments.append(later)
         return replace(fitted, increments=increments[::-1])
 

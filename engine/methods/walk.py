@@ -68,7 +68,9 @@ class _Paths:
             draws = self.draws.step(k, len(self.alive))
         else:
             draws = self.draws[k] if self._kept is None else self.draws[k].take(self._kept, 1)
-        return self.problem.advance(k, self.now, draws)
+        step = self.problem.advance(k, self.now, draws)
+        step.weight = self.discount
+        return step
 
     def stop(self, where: Mask, value: Array, date: int) -> None:
         """End those paths on that date, paying `value`."""
