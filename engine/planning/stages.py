@@ -77,7 +77,7 @@ def _rough_price(pricing: Pricing, price: Punctual, budget: float) -> Stage[Any]
 
     @cache
     def comes_first() -> bool:
-        work = pricing.steering.first_work()
+        work = pricing.steering.costs.first_estimate(pricing.steering.opening_size)
         slow = work > max(tuning.FIRST_SHARE * budget, tuning.ROUND_SECONDS)
         return slow and work > tuning.ROUGH_ADVANTAGE * rough.round(budget).work
 

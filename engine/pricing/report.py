@@ -7,7 +7,7 @@ from pydantic import JsonValue
 from engine.methods.boundary import boundary, decision_dates
 from engine.methods.profile import exercise_profile
 from engine.pricing import statistics, tuning
-from engine.pricing.interval import Interval, interval
+from engine.pricing.interval import Interval
 from engine.pricing.records import Fit, ValuedFit
 from engine.pricing.valuation import Valuation
 from engine.rounds.tally import Tally
@@ -123,11 +123,12 @@ def _in_sample(trade: Trade, fit: Fit) -> Estimate | None:
     return Estimate(value=value, std_error=fit.strategies[grids.priced].in_sample_error)
 
 
-def price_fields(valuation: Valuation, valued: ValuedFit, reason: str | None) -> dict[str, Any]:
+def price_fields(
+    valuation: Valuation, valued: ValuedFit, found: Interval, reason: str | None
+) -> dict[str, Any]:
     """The price's part of the result, with the product's own additions."""
     trade, plan, tally = valuation.trade, valuation.plan, valued.value
     assert tally is not None
-    found = interval(trade, plan, valued)
     plain = max(tally.mean("square") - tally.mean("plain") ** 2, 0.0) / tally.paths
     measured = found.std_error**2 > 0 and plain > 0 and not found.uniform
     contract, bounded = trade.contract, plan.dual != "none"
@@ -155,8 +156,7 @@ def price_fields(valuation: Valuation, valued: ValuedFit, reason: str | None) ->
     }
 
 
-def progress_fields(trade: Trade, plan: Plan, valued: ValuedFit) -> dict[str, Any]:
+def progress_fields(valued: ValuedFit, found: Interval) -> dict[str, Any]:
     """Its part of a run's progress."""
     assert valued.value is not None
-    found = interval(trade, plan, valued)
     return {"paths": valued.value.paths, "price": found.price, "interval": (found.low, found.high)}

@@ -19,7 +19,7 @@ from engine.methods.policies import ThresholdRule
 from engine.methods.strategy import Checkpoint, Strategy
 from engine.pricing import tuning
 from engine.pricing.costs import Costs, floor_power
-from engine.pricing.interval import within_reach
+from engine.pricing.interval import Interval, interval, within_reach
 from engine.pricing.records import Fit, FitSize, ValuedFit
 from engine.pricing.report import price_fields, progress_fields
 from engine.pricing.search import life_deviation
@@ -70,9 +70,12 @@ class RoughPricing(Stage[RoughRecord]):
     record_type = RoughRecord
 
     def __init__(self, trade: Trade, plan: Plan) -> None:
-        self._trade = trade
-        self._plan = replace(
-            plan,
+        self._trade, self._asked = trade, plan
+
+    @cached_property
+    def _plan(self) -> Plan:
+        return replace(
+            self._asked,
             sampler="pseudo",
             construction="sequential",
             antithetic=False,
@@ -80,7 +83,7 @@ class RoughPricing(Stage[RoughRecord]):
             controls=(),
             importance="none",
             own_policy=True,
-            dual="martingale" if trade.early else "none",
+            dual="martingale" if self._trade.early else "none",
         )
 
     @cached_property
@@ -121,6 +124,9 @@ class RoughPricing(Stage[RoughRecord]):
             return None
         return ValuedFit(replace(self._valuation.fit, remoteness=record.remoteness), record.tally)
 
+    def _interval(self, valued: ValuedFit) -> Interval:
+        return interval(self._trade, self._plan, valued)
+
     def report(self, state: State) -> dict[str, Any]:
         valued = self._valued(state)
         if valued is None:
@@ -128,8 +134,8 @@ class RoughPricing(Stage[RoughRecord]):
                 "`max_seconds` is too short for a first estimate, and most of this value may lie "
                 "on paths too rare for a rough one; raise `accuracy.max_seconds`"
             )
-        return price_fields(self._valuation, valued, "time_limit")
+        return price_fields(self._valuation, valued, self._interval(valued), "time_limit")
 
     def progress(self, state: State) -> dict[str, Any]:
         valued = self._valued(state)
-        return progress_fields(self._trade, self._plan, valued) if valued else {}
+        return progress_fields(valued, self._interval(valued)) if valued else {}

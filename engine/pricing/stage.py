@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.methods.strategy import Checkpoint
 from engine.pricing.fitting import fit_method
-from engine.pricing.interval import Interval, interval
+from engine.pricing.interval import Interval
 from engine.pricing.offers import Offers
 from engine.pricing.records import PRICE, Batch, Bounding, Fit, Fitting, PriceRecord, ValuedFit
 from engine.pricing.report import price_fields, progress_fields
@@ -42,7 +42,7 @@ class Pricing(Stage[PriceRecord]):
 
     def interval(self, valued: ValuedFit) -> Interval:
         """That of a fit which has valued some paths."""
-        return interval(self.trade, self.plan, valued)
+        return self.steering.interval(valued)
 
     def offers(self, state: State) -> Offers:
         """The rounds that are open to the run now."""
@@ -147,13 +147,14 @@ class Pricing(Stage[PriceRecord]):
 
     def report(self, state: State) -> dict[str, Any]:
         valued = self.current(state)
-        return price_fields(self._valuation_of(valued.fit), valued, self.record(state).reason)
+        valuation = self._valuation_of(valued.fit)
+        return price_fields(valuation, valued, self.interval(valued), self.record(state).reason)
 
     def progress(self, state: State) -> dict[str, Any]:
         record = self._narrowest(self.record(state))
         if record.current is None or record.current.value is None:
             return {"fraction": record.fraction}
-        best = progress_fields(self.trade, self.plan, record.current)
+        best = progress_fields(record.current, self.interval(record.current))
         return {"fraction": record.fraction, **best}
 
 

@@ -3,6 +3,7 @@ nested bound. It stops when the tolerance is met, or when nothing can help."""
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 from engine.pricing import rules, tuning
@@ -10,7 +11,7 @@ from engine.pricing.costs import Costs
 from engine.pricing.fitting import first_size
 from engine.pricing.interval import Interval, interval
 from engine.pricing.offers import Offers
-from engine.pricing.records import Fit, Fitting, ValuedFit, Valuing
+from engine.pricing.records import Fit, FitSize, Fitting, ValuedFit, Valuing
 from engine.pricing.source import Source
 from engine.pricing.valuation import fit_shows_bias
 from engine.rounds.state import Round
@@ -31,10 +32,19 @@ class Steering:
         self.trade, self.plan, self.budget = trade, plan, budget
         self.costs = Costs(trade, plan)
         self.accuracy = trade.request.accuracy
+        self._latest: tuple[ValuedFit, Interval] | None = None
 
-    def opening(self) -> Round:
-        """The first fit. With a fixed number of paths it is the only one, and grows until it
-        would cost more than they do."""
+    def interval(self, valued: ValuedFit) -> Interval:
+        """That of a fit which has valued some paths. Each round asks for it several times."""
+        latest = self._latest
+        if latest is None or latest[0] is not valued:
+            latest = self._latest = valued, interval(self.trade, self.plan, valued)
+        return latest[1]
+
+    @cached_property
+    def opening_size(self) -> FitSize:
+        """That of the first fit. With a fixed number of paths it is the only one, and grows until
+        it would cost more than they do."""
         size, paths = first_size(self.trade, self.plan), self.accuracy.paths
         top = size.martingale.top_level_for_fixed_paths
         while paths and size.level < top and self.costs.can_grow(size):
@@ -44,25 +54,21 @@ class Steering:
             size = larger
         while not paths and size.thrift < tuning.MOST_THRIFT:
             smaller, work = replace(size, thrift=size.thrift + 1), self.costs.first_estimate(size)
-            if (
-                work < tuning.FIRST_SHARE * self.budget
-                or self.costs.first_estimate(smaller) == work
-            ):
+            in_time = work < tuning.FIRST_SHARE * self.budget
+            if in_time or self.costs.first_estimate(smaller) == work:
                 break
             size = smaller
-        return Round(Fitting(size), self.costs.fit(size), optional=False)
+        return size
 
-    def first_work(self) -> float:
-        """That of the first fit and its first paths."""
-        task = self.opening().task
-        assert isinstance(task, Fitting)
-        return self.costs.first_estimate(task.size)
+    def opening(self) -> Round:
+        """The first fit."""
+        return Round(Fitting(self.opening_size), self.costs.fit(self.opening_size), optional=False)
 
     def next(self, offers: Offers, valued: ValuedFit, source: Source) -> Round | Stop:
         """What follows the last round of the current fit."""
         if round := self._first_estimate(offers, valued, source):
             return round
-        found = interval(self.trade, self.plan, valued)
+        found = self.interval(valued)
         tolerance = self.trade.tolerance(found.price)
         if self.accuracy.paths or found.half_width <= tolerance:
             return Stop()
@@ -111,7 +117,7 @@ class Steering:
     def remaining(self, valued: ValuedFit) -> float:
         """The work that more paths alone would need to meet the tolerance."""
         assert valued.value is not None
-        found = interval(self.trade, self.plan, valued)
+        found = self.interval(valued)
         room = self.trade.tolerance(found.price) - found.floor
         if room <= tuning.HOPELESS_NOISE * found.floor:  # the paths would stop short of it
             return math.inf

@@ -55,7 +55,10 @@ class AverageOption(SpotOption):
     def arrive(self, now: Snapshot, touched: Amount) -> Event:
         """Take a fixing."""
         repeats = self._repeats.get(now.date.time, 0) if now.date.regular else 0
-        return Event(now.memory + repeats * self._term(now) if repeats else now.memory)
+        if not repeats:
+            return Event(now.memory)
+        term = self._term(now)
+        return Event(now.memory + (term if repeats == 1 else repeats * term))
 
     def underlying(self, now: Snapshot) -> Array:
         """The average so far, or the spot less it."""

@@ -30,7 +30,8 @@ class Trade:
             pointer = "/model/assets" if isinstance(request.model, MultiAsset) else "/model/spot"
             raise refuse(pointer, f"The limit is {limits.assets} assets", "assets")
         clock = self.clock()
-        self.request = request = with_zero_rates(request, clock, "")
+        if (model := with_zero_rates(request.model, clock, "/model")) is not request.model:
+            self.request = request = request.model_copy(update={"model": model})
         self.scheme = self._scheme()
         self.dynamics = resolve_model(request.model, clock, self.scheme)
         if calibrated:
