@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 .PHONY: serve test test-long lint lock image generators
 .PHONY: benchmark benchmark-growth benchmark-papers benchmark-book benchmark-service
-.PHONY: benchmark-heston benchmark-notes benchmark-rates benchmark-scripts
+.PHONY: benchmark-heston benchmark-limits benchmark-notes benchmark-rates benchmark-scripts
 
 serve: .venv/runtime.installed
 	@exec $(BIN)/snell serve $(ARGS)
@@ -48,6 +48,9 @@ benchmark-growth: .venv/dev.installed
 
 benchmark-heston: .venv/dev.installed
 	$(BIN)/python -m benchmarks.heston
+
+benchmark-limits: .venv/dev.installed
+	$(BIN)/python -m benchmarks.limits $(ARGS)
 
 benchmark-notes: .venv/dev.installed
 	$(BIN)/python -m benchmarks.notes $(ARGS)

@@ -1,6 +1,7 @@
 """A run repeats, survives storage between any two rounds, and says why it stopped."""
 
 import importlib
+import json
 import pkgutil
 import subprocess
 import sys
@@ -175,6 +176,9 @@ def compiled_after_warm_up():
                 accuracy={"paths": 64},
                 greeks=["rho"],
             )
+    for case in json.loads((FOLDER / "notes.json").read_text()):
+        if case["id"] in ("phoenix_3", "average_5", "callable_3"):
+            price(**case["request"], accuracy={"paths": 64})
     return signatures() - before
 
 

@@ -1,0 +1,88 @@
+"""How well `max_seconds` is kept by the trades that find it hardest, in processor time.
+
+python -m benchmarks.limits [--seconds 3] [--trades 1]
+"""
+
+import argparse
+import time
+from collections.abc import Iterator
+from typing import Any
+from unittest import mock
+
+from benchmarks.measure import price, processor, table
+from engine.run import warm_up
+from tests.validation import families
+
+Request = dict[str, Any]
+
+_DRAWN = {
+    "Asians under stochastic volatility": "heston.*asian,hull_white_sv.*asian",
+    "Baskets of mixed models": "multi_asset.*",
+    "One-touches under Merton": "merton.touch",
+}
+_ABSENCES = ("rough_price", "no_greeks", "no_risk", "no_duration")
+
+
+def _max_call(assets: int, dates: int) -> Request:
+    market = {"volatility": 0.2, "rate": 0.05, "dividend_yield": 0.1, "correlation": 0.3}
+    call = {"type": "basket", "aggregate": "max", "right": "call", "strike": 100, "maturity": 3}
+    return {
+        "model": {"type": "black_scholes", "spot": [100] * assets, **market},
+        "product": {**call, "exercise": {"style": "bermudan", "dates": dates}},
+    }
+
+
+def _bond_callable_daily() -> Request:
+    coupons = [{"time": year, "amount": 5} for year in range(1, 13)]
+    calls = [{"time": 1 + day / 365, "price": 100} for day in range(4_000)]
+    return {
+        "model": {"type": "vasicek", "r0": 0.04, "kappa": 0.3, "theta": 0.05, "sigma": 0.01},
+        "product": {
+            "type": "bond",
+            "face": 100,
+            "maturity": 12,
+            "coupons": coupons,
+            "calls": calls,
+        },
+    }
+
+
+def _groups(trades: int) -> Iterator[tuple[str, list[Request]]]:
+    for title, pattern in _DRAWN.items():
+        drawn = [(name, index) for name in families.names(pattern) for index in range(trades)]
+        for what, words in (("greeks", "Greeks"), ("risk", "risk")):
+            yield f"{title}: {words}", [families.trade(*each, what) for each in drawn]
+    yield "A bond callable on 4,000 days", [_bond_callable_daily()]
+    sizes = (5, 2_000), (100, 250), (100, 5_000)
+    yield "Max-calls of up to 100 assets and 5,000 dates", [_max_call(*size) for size in sizes]
+
+
+def _row(title: str, requests: list[Request], seconds: float) -> list[object]:
+    # The limit then counts processor time too, so that a neighbour on the machine matters less.
+    with mock.patch.object(time, "perf_counter", time.process_time):
+        runs = [price(request, accuracy={"max_seconds": seconds}) for request in requests]
+    codes = [{notice.code for notice in result.warnings} for _, result in runs]
+    rough = sum("rough_price" in each for each in codes)
+    absent = sum(not each.isdisjoint(_ABSENCES) for each in codes) - rough
+    return [title, len(runs), f"{max(taken for taken, _ in runs) / seconds:.2f}", rough, absent]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=3.0, help="the limit")
+    parser.add_argument("--trades", type=int, default=1, help="drawn from each family")
+    arguments = parser.parse_args()
+    warm_up()
+    rows = [_row(*group, arguments.seconds) for group in _groups(arguments.trades)]
+    header = [
+        "Trades",
+        "Runs",
+        "Longest, over the limit",
+        "Rough prices",
+        "Others that lack a figure",
+    ]
+    print(processor(), table(header, rows), sep="\n\n")
+
+
+if __name__ == "__main__":
+    main()
