@@ -4,6 +4,7 @@ Given the draws, an asset's path depends on its own spot and volatility alone. S
 every spot moved shows how each path follows its own spot, and another does so for volatilities.
 The payoff's gradient, on the date when the policy stops, weights those changes asset by asset.
 This is the pathwise estimator, at a cost that does not grow with the number of Greeks.
+A contract with smoothed triggers has a sweep of its own, in `adjoint_survival.py`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,7 +16,7 @@ import numpy as np
 
 from engine import martingales
 from engine.arrays import Array, Index
-from engine.greeks import tuning
+from engine.greeks import adjoint_survival, tuning
 from engine.greeks.scenarios import entries
 from engine.grids.problem import Problem, Step
 from engine.interfaces.contract import Date, Snapshot
@@ -32,6 +33,7 @@ from engine.trade.trade import Trade
 
 FEWEST_ASSETS = 10
 """With fewer, a walk for each asset costs less than its martingale and controls save."""
+_SWEEP_WALKS = 1  # beside the walk out and the gradients
 _LEAST_VOLATILITY = 0.01  # to which a bump is scaled, if the asset has less
 
 
@@ -58,9 +60,17 @@ def by_adjoint(trade: Trade) -> tuple[str, ...]:
     """The request's Greeks that are found so."""
     request, assets = trade.request, trade.dynamics.assets
     pathwise = request.method.greek_estimator in ("auto", "pathwise")
-    if assets < FEWEST_ASSETS or trade.certain or not pathwise or opening_slope(trade) is None:
+    if assets == 1 or trade.certain or not pathwise:
         return ()
-    return tuple(n for n in ("delta", "vega") if n in request.greeks and entries(trade, n) > 1)
+    offered = adjoint_survival.offered(trade)
+    if not offered and assets >= FEWEST_ASSETS and opening_slope(trade) is not None:
+        offered = ("delta", "vega")
+    return tuple(name for name in offered if name in request.greeks and entries(trade, name) > 1)
+
+
+def is_swept(trade: Trade) -> bool:
+    """Whether they come from a sweep back through smoothed triggers: see `adjoint_survival.py`."""
+    return trade.contract.rising is not None and bool(by_adjoint(trade))
 
 
 def by_scenarios(trade: Trade) -> tuple[str, ...]:
@@ -85,11 +95,15 @@ def _at_stops(states: Sequence[Array], stops: Index, assets: int) -> Array:
 
 
 class Adjoint:
-    """The deltas and vegas of one fit."""
+    """The Greeks of one fit that `by_adjoint` names."""
 
     def __init__(self, trade: Trade, plan: Plan, fit: Fit) -> None:
         self.trade, self.names = trade, by_adjoint(trade)
         self.grids, self.size = trade.grids(fit.size.refinement), fit.size
+        self.swept = is_swept(trade)
+        if self.swept:
+            halved = adjoint_survival.halved_opening(self.grids.finest)
+            self.grids, fit = replace(self.grids, problems=[halved]), replace(fit, axes=None)
         if not trade.early:  # only the policy is of use
             strategies = [Strategy.empty(problem) for problem in self.grids.problems]
             bare = FitSize(martingales.NONE, 0, fit.size.refinement)
@@ -101,13 +115,15 @@ class Adjoint:
 
     def _difference(self, name: str) -> _Difference:
         dynamics = self.trade.dynamics
-        if name == "delta":  # it needs no other market where a spot only scales its path
+        if name != "vega":  # it needs no other market where a spot only scales its path
             return _NONE if isinstance(dynamics, EquityDynamics) and dynamics.lognormal else _TINY
         return _TINY if dynamics.gaussian else _WIDE
 
     @property
     def moved_walks(self) -> int:
-        """How many markets there are beside the request's own."""
+        """How many markets there are beside the request's own, or what costs as much."""
+        if self.swept:
+            return _SWEEP_WALKS
         return sum(len(self._difference(name).weights) for name in self.names)
 
     @cached_property
@@ -146,8 +162,18 @@ class Adjoint:
             slopes[:, paths] = discounts[date] * slope
         return stops, logs, slopes
 
+    def _swept(self, draws: Array) -> dict[str, Array]:
+        raised = None
+        weights: Array = np.zeros((len(self.spots), 1))
+        if "vega" in self.names:
+            (raised,), weights = self._markets["vega"][0]
+        problem, with_gamma = self.grids.finest, "gamma" in self.names
+        return adjoint_survival.derivatives(problem, raised, weights, draws, with_gamma)
+
     def _derivatives(self, grid: int, draws: Array, checkpoint: Checkpoint) -> dict[str, Array]:
         """Of each path's discounted payoff, as (assets, paths)."""
+        if self.swept:
+            return self._swept(draws)
         stops, logs, slopes = self._stopped(grid, draws)
         found: dict[str, Array] = {}
         for name, markets in self._markets.items():
@@ -176,7 +202,8 @@ class Adjoint:
 
     def units(self, name: str) -> Array:
         """The parameter of each asset, which makes that Greek an amount of money."""
-        return self.spots if name == "delta" else self.volatilities
+        by_name = {"delta": self.spots, "gamma": self.spots**2, "vega": self.volatilities}
+        return np.asarray(by_name[name])
 
     def value(self, points: range, checkpoint: Checkpoint) -> Tally:
         """One task."""

@@ -21,6 +21,7 @@ from engine.rounds.tally import ERRORS_IN_A_MARGIN, Tally, merged
 
 _WORK_SHARE = 2.5  # times the price's work, so that with the price it stays under four
 _FIRST_PATHS = (512, 4_096)  # the fewest, and the most
+_SPOT_ORDERS = {"delta": 1, "gamma": 2, "vega": 0}
 _TRUNCATION = 1e-5  # of a Greek: what a tiny bump leaves
 
 
@@ -98,9 +99,7 @@ class AdjointGreeks(Stage[AdjointRecord]):
     def _short(self, adjoint: Adjoint, tally: Tally, tolerance: float) -> Iterator[bool]:
         """For each Greek of each asset, whether its noise is above its target."""
         for name in adjoint.names:
-            moves = adjoint.units(name) * (
-                adjoint.grids.finest.deviations if name == "delta" else 1
-            )
+            moves = adjoint.units(name) * adjoint.grids.finest.deviations ** _SPOT_ORDERS[name]
             for asset, move in enumerate(moves.tolist()):
                 column = f"{name}/{asset}/value"
                 wanted = target(name, tally.mean(column), max(move, tuning.LEAST_MOVE), tolerance)
@@ -126,7 +125,8 @@ class AdjointGreeks(Stage[AdjointRecord]):
     def report(self, state: State) -> dict[str, Any]:
         own = self._adjoint(state).names
         greeks = {name: sensitivity(self._figures(state, name)) for name in own}
-        return {"greeks": greeks, "method": {"greek_estimator": "pathwise"}}
+        used = {name: "likelihood_ratio" if name == "gamma" else "pathwise" for name in own}
+        return {"greeks": greeks, "method": {"greek_estimator": used}}
 
 
 def _figure(tally: Tally, name: str, asset: int, unit: float) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from engine.codec import record
 from engine.greeks import tuning
-from engine.greeks.adjoint import by_adjoint, by_scenarios
+from engine.greeks.adjoint import by_adjoint, by_scenarios, is_swept
 from engine.greeks.errors import boundary_is_in_doubt, shortfall
 from engine.greeks.report import Findings, findings, greek_fields
 from engine.greeks.sensitivities import Sensitivities
@@ -56,6 +56,8 @@ class Greeks(Stage[GreeksRecord]):
         self._pricing, self._costs, self._trade = pricing, pricing.steering.costs, pricing.trade
         self._names = by_scenarios(pricing.trade)
         self._cached: Sensitivities | None = None
+        # A backward sweep leaves it only rho and theta, and takes the rest of the work.
+        self._work_share = tuning.WORK_SHARE / (3 if is_swept(pricing.trade) else 1)
 
     def _sensitivities(self, state: State) -> Sensitivities:
         fit = self._pricing.current(state).fit
@@ -132,7 +134,7 @@ class Greeks(Stage[GreeksRecord]):
         paths += tuning.FEWEST_FIXED_PATHS * self._trade.certain
         allowed = FIRST_SHARE * self._pricing.deadline
         if self._trade.dynamics.assets > 1:  # each asset brings scenarios of its own
-            allowed = min(allowed, tuning.WORK_SHARE * self._price_work(state))
+            allowed = min(allowed, self._work_share * self._price_work(state))
         walks, size = greeks.formulas.walks(self._names), greeks.fit.size
         overhead = self._costs.paths(size, 0) if greeks.problem.smoothed else 0.0
         affordable = int(min(paths, (allowed / walks - overhead) / self._costs.path(size)))
@@ -173,7 +175,8 @@ class Greeks(Stage[GreeksRecord]):
         """Whether so many more paths for these Greeks are within the work that all may take."""
         greeks, price_work = self._sensitivities(state), self._price_work(state)
         more = greeks.formulas.walks(names) * self._costs.paths(greeks.fit.size, paths)
-        allowed = max(tuning.WORK_SHARE * price_work, self._pricing.deadline / 2 * patient)
+        patient &= self._trade.contract.patient_greeks
+        allowed = max(self._work_share * price_work, self._pricing.deadline / 2 * patient)
         return state.spent - price_work + more <= allowed
 
     def _round(self, state: State, names: tuple[str, ...], done: int, points: int) -> Round:

@@ -70,7 +70,7 @@ def smoothed(contract: Contract, dynamics: Dynamics) -> Contract:
     return marked
 
 
-def _common_shock(move: Move, weights: Array) -> tuple[Array, Array]:
+def common_shock(move: Move, weights: Array) -> tuple[Array, Array]:
     """A standard normal, and what each row gains for a unit of it while the rest is held."""
     if given := move.conditional:
         slopes = np.zeros(move.state.shape)
@@ -86,7 +86,7 @@ def survive(contract: Triggered, triggers: Triggers, move: Move, then: Snapshot)
     from engine.kernels.survival import pay_above, surviving_state, to_chances_below
 
     assert contract.rising is not None
-    shock, slopes = _common_shock(move, contract.rising)
+    shock, slopes = common_shock(move, contract.rising)
     positive = np.maximum(slopes[: len(contract.rising)], _LEAST_SLOPE)
 
     def chance_below(level: Amount) -> Array:

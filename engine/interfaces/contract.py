@@ -149,6 +149,8 @@ class Contract(ABC):
 
     age: float = 0.0
     """The years by which theta has moved the present: see `aged`."""
+    patient_greeks: bool = True
+    """Whether a noisy Greek may take many times the price's work to meet its target."""
     statistics: Sequence[str] = ()
     """The names of what `count` gives."""
 

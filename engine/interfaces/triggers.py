@@ -53,6 +53,8 @@ class Triggered(Contract):
     trigger_times: Sequence[float]
     """Those after today."""
     continuous = False
+    settle_has_slope = False
+    """Whether `settle_slope` is given."""
 
     @abstractmethod
     def triggers(self, date: Date, memory: Array) -> Triggers | None:
@@ -61,6 +63,10 @@ class Triggered(Contract):
     @abstractmethod
     def remember(self, now: Snapshot) -> Array:
         """The memory after a date."""
+
+    def settle_slope(self, now: Snapshot) -> Array:
+        """The gradient of `settle` in the log spots, as (assets, paths)."""
+        raise NotImplementedError
 
     def cliff(self, memory: Array, time: float) -> Cliff | None:
         """The one ahead of paths that come to `time` with this memory, if the contract has one."""

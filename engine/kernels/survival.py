@@ -4,9 +4,11 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.kernels import inline, kernel
+from engine.kernels.elementary import exp
 from engine.kernels.normal import density, mills_ratio, to_normal
 
 _LEAST_UNIFORM, _MOST_UNIFORM = 2.0**-54, 1 - 2.0**-53  # whose quantiles can be taken
+_LARGEST_EXPONENT = 40.0  # above half the square of any such quantile
 
 
 @inline
@@ -55,4 +57,19 @@ def surviving_state(state: Array, slopes: Array, shock: Array, survival: Array) 
         else:
             for i in range(len(change)):
                 after[i] = before[i] + slope[i] * (change[i] - shock[i])
+    return out
+
+
+@kernel
+def threshold_slopes(threshold: Array, surviving: Array, gain: Array, along: Array) -> Array:
+    """How a path's value changes as a threshold rises.
+
+    More of the shock's law falls under it, and that part is worth `gain` more. The `surviving`
+    shock rises with it too, and the value has the slope `along` in that.
+    """
+    out = np.empty(len(threshold))
+    for i in range(len(out)):
+        t, s = threshold[i], surviving[i]
+        densities = exp(min(0.5 * (s * s - t * t), _LARGEST_EXPONENT))  # at t, over that at s
+        out[i] = gain[i] * density(t) + along[i] * _below(s) * densities
     return out

@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from copy import copy
-from typing import Self
 
 import numpy as np
 
@@ -27,8 +25,11 @@ class StructuredNote(Triggered):
     """The memory has whether the note is knocked in, and then what coupons are owed, each only if
     paths can differ in it. Today's performance is fixed, so that a bump does not cross a level."""
 
+    patient_greeks = False  # a desk asks for those of a whole book, and may tighten the accuracy
+    settle_has_slope = True
+
     def __init__(self, sheet: TermSheet, dynamics: EquityDynamics) -> None:
-        self.sheet, self._interest, self._age = sheet, dynamics.interest, 0.0
+        self.sheet, self._interest = sheet, dynamics.interest
         self.coordinate, self.size = sheet.performance, sheet.notional
         self.credit_spread = sheet.credit_spread
         observations = sheet.observations
@@ -74,15 +75,10 @@ class StructuredNote(Triggered):
 
     def _worth(self, observation: Observation) -> float:
         """Of one unit that an observation decides, with the credit spread taken since today."""
-        decided = observation.time or self._age
+        decided = observation.time or self.age
         paid = observation.paid or decided
         waiting = self._interest(paid) - self._interest(decided)
-        return math.exp(-waiting - self.credit_spread * (paid - self._age))
-
-    def aged(self, years: float) -> Self:
-        later = copy(self)
-        later._age = years
-        return later
+        return math.exp(-waiting - self.credit_spread * (paid - self.age))
 
     def _observation(self, date: Date) -> Observation | None:
         return self._on.get(date.time) if date.regular else None
@@ -153,6 +149,10 @@ class StructuredNote(Triggered):
         """What is left of the notional."""
         share = np.exp(np.minimum(self.coordinate.of(now.state) - math.log(self.sheet.strike), 0.0))
         return np.asarray(self._worth(self.sheet.observations[-1]) * self.size * share)
+
+    def settle_slope(self, now: Snapshot) -> Array:
+        loses = self.coordinate.of(now.state) < math.log(self.sheet.strike)
+        return np.asarray(self.coordinate.gradient(now.state) * (loses * self.settle(now)))
 
     def features(self, now: Snapshot, move: Move, then: Date) -> Features:
         features = self._outlook.features(now, move, then)
