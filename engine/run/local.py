@@ -7,11 +7,13 @@ from functools import cache
 import numpy as np
 
 from engine.run.machine import OutOfTime, Run
+from engine.run.numerics import one_blas_thread
 from engine.run.small_trades import small_trades
 from engine.schema.request import Request
 from engine.schema.result import Result
 
 
+@one_blas_thread()
 def complete(request: Request, budget: float) -> Result:
     """Run a seeded request to its end."""
     began, cpu_began = time.perf_counter(), time.process_time()

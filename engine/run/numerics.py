@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -9,6 +10,8 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from engine.schema.errors import PricingError
+
+_limited = ContextVar("limited", default=False)
 
 
 @cache
@@ -21,10 +24,24 @@ def _blas() -> Any:
 
 
 @contextmanager
-def numerics() -> Iterator[None]:
-    """One BLAS thread keeps the digits the same everywhere. Overflow is caught in the tallies."""
+def one_blas_thread() -> Iterator[None]:
+    """It keeps the digits the same everywhere. Setting it is slow, so a run may hold it."""
+    if _limited.get():
+        yield
+        return
+    token = _limited.set(True)
     try:
-        with _blas().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        with _blas().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _limited.reset(token)
+
+
+@contextmanager
+def numerics() -> Iterator[None]:
+    """With one BLAS thread, and no warnings: overflow is caught in the tallies."""
+    try:
+        with one_blas_thread(), np.errstate(all="ignore"):
             yield
     except (FloatingPointError, OverflowError, np.linalg.LinAlgError):
         detail = "the volatility or the rates are too large for this maturity"

@@ -166,6 +166,16 @@ def test_a_rough_price_has_no_greeks_and_no_risk():
     assert result.lower.value < _MAX_CALL["value"] < result.upper.value < 2 * _MAX_CALL["value"]
 
 
+def test_a_solution_from_rough_prices_has_an_interval_that_holds_it():
+    # The reference price is that of a strike of 100.
+    terms = {**_MAX_CALL["request"]["product"], "strike": 90}
+    solve = {"for": "/product/strike", "price": _MAX_CALL["value"]}
+    request = {**_MAX_CALL["request"], "product": terms, "solve": solve}
+    result = with_cuts(request, lambda round: round.needed)
+    assert not result.converged
+    assert result.solution.interval[0] < 100 < result.solution.interval[1]
+
+
 def test_there_is_no_rough_price_of_a_value_that_lies_in_a_far_tail():
     request = {
         "model": {**BLACK_SCHOLES, "volatility": 2},
