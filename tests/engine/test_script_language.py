@@ -100,7 +100,7 @@ def test_dates_follow_the_calendar_and_past_ones_are_dropped():
 def test_a_mistake_has_its_place_and_a_suggestion(text, line, column, advice):
     error = refusal(script((2, "pay(1)"), (2, text)))
     assert (error.pointer, error.place) == ("/product/events/1/do", (1, line, column))
-    assert error.detail.startswith(f"In events[1], line {line}, column {column}: ")
+    assert error.detail.startswith(f"Line {line}, column {column}: ")
     assert advice in error.detail
 
 

@@ -10,7 +10,8 @@ _LONGEST_QUOTE = 40
 
 def mistake(place: Place, problem: str, suggestion: str) -> RequestError:
     """The refusal, ready to raise."""
-    pointer, detail = f"/product/events/{place.event}/do", f"{place}: {problem}. {suggestion}"
+    pointer = f"/product/events/{place.event}/do"
+    detail = f"Line {place.line}, column {place.column}: {problem}. {suggestion}"
     return RequestError([FieldError(pointer, detail, place=place)])
 
 
