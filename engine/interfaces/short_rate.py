@@ -47,6 +47,10 @@ class RateDynamics(Dynamics):
         a, b = self.affine(time, maturity)
         return np.asarray(np.exp(a - b * state))
 
+    def bond_today(self, state: Array, maturity: float) -> Array:
+        """The same at time zero, even in a model that theta has set up for a later present."""
+        return self.bond(state, 0.0, maturity)
+
 
 def payer_flows(dynamics: RateDynamics, periods: Sequence[InterestPeriod], strike: float) -> Flows:
     """Fixed flows that are worth what a swap on one unit is, to whoever pays the strike.

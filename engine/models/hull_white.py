@@ -89,6 +89,9 @@ class FittedRate(RateDynamics):
         )
         return self.curve(time) - totals - b * b * (self._variance(time) / 2), b
 
+    def bond_today(self, state: Array, maturity: float) -> Array:
+        return np.asarray(np.exp(-self.curve(maturity) - sensitivity(self.kappa, maturity) * state))
+
     def offset(self, time: float) -> float:
         """The forward rate; at a pillar, the one that begins there."""
         times, totals = self.curve.times, self.curve.totals

@@ -75,3 +75,14 @@ def test_a_swaption_that_is_exercised_today_is_its_swap(style, width):
     assert_holds(result, 100 + sum(flows.values()), within=width)
     assert result.greeks["vega"].value == pytest.approx(0, abs=1e-4)
     assert_greek(result.greeks["rho"], -sum(t * v for t, v in flows.items()), 1e-3, slack=1e-4)
+
+
+@pytest.mark.parametrize("mesh", [False, True])
+def test_theta_holds_a_rate_that_a_script_fixes_today(mesh):
+    """Until its next fixing a floater is a zero-coupon bond, which earns the short rate."""
+    model = CURVE | {"rate": {"times": [1, 5], "zero_rates": [0.03, 0.036]}}
+    coupons = [0, 1, 2], "pay(100 * rate(1), at=t + 1)"
+    floater = script(coupons, ([3], "pay(100)"), maturity=3)
+    result = price(model, floater, greeks=["theta"], method={"mesh": mesh})
+    assert_holds(result, 100)
+    assert_greek(result.greeks["theta"], 3, within=0.01, slack=1e-4)

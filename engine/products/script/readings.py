@@ -41,12 +41,8 @@ class Readings:
                 return self._time
             case Op.DATE, _:
                 return self._timetable.written[node, self._time]
-            case Op.BASIS, _:
-                dynamics, end = self._timetable.dynamics, self._decided + float(operand)
-                assert isinstance(dynamics, RateDynamics)
-                return dynamics.basis(self._decided, end) if math.isfinite(end) else math.nan
-            case Op.BOND, _:
-                return self._discount(self._decided + float(operand))
+            case Op.BASIS | Op.BOND, _:
+                return self._of_the_curve(node.op, self._time + float(operand))
         return self._discount(max(float(operand), self._time) or self._decided)
 
     def _spot(self, asset: int) -> Array:
@@ -57,6 +53,17 @@ class Readings:
         assert isinstance(dynamics, EquityDynamics)
         moved = self._now.state[asset] - dynamics.initial[asset]
         return np.asarray(dynamics.spots[asset] * np.exp(moved))
+
+    def _of_the_curve(self, op: Op, end: float) -> Value:
+        """Today's is a fixing, which theta leaves as it is, as it does today's spot."""
+        dynamics, time = self._timetable.dynamics, self._time
+        assert isinstance(dynamics, RateDynamics)
+        if not math.isfinite(end):
+            return math.nan
+        if op is Op.BASIS:
+            return dynamics.basis(time, end)
+        state = self._now.state[0]
+        return dynamics.bond(state, time, end) if time else dynamics.bond_today(state, end)
 
     def _discount(self, paid: float) -> Value:
         dynamics = self._timetable.dynamics
