@@ -119,6 +119,8 @@ class Contract(ABC):
     """False if cash flows carry a discount factor of their own."""
     continuous: bool = True
     """Whether the cash flows are continuous functions of the path."""
+    may_hide_value: bool = False
+    """Whether it may have payments far larger than its usual ones, where few paths go."""
     unlisted_bends: bool = False
     """Whether those before maturity may bend at levels that are not among `landmarks`."""
     moving_jumps: bool = False

@@ -66,7 +66,7 @@ def fit_method(
     fit = replace(fit, strategies=_strategies(trade, plan, fit, earlier, checkpoint))
     if trade.certain:
         return fit
-    if costs.finds_axes(size):
+    if costs.finds_axes(size) and fit.drift is None:
         fit = replace(fit, axes=principal_axes(trade.grids(0).finest, (trade.seed, AXES)))
     if _may_miss_a_tail(plan, fit):
         distance = earlier.remoteness if earlier else remoteness(trade, checkpoint)

@@ -8,6 +8,7 @@ from engine.interfaces.dynamics import Span
 from engine.martingales.base import Martingale
 from engine.methods import importance
 from engine.methods.controls import variants
+from engine.methods.hidden import hidden_centres
 from engine.methods.particles import Landscape, find_particles
 from engine.methods.strategy import Checkpoint
 from engine.pricing.costs import block_paths
@@ -25,6 +26,26 @@ def find_drifts(
     """The candidates, None being no drift. If there are two, a pilot run must choose."""
     if plan.importance == "none" or trade.certain:
         return [None]
+    drifts = _usual_drifts(trade, plan, size, checkpoint)
+    # A spline integrates the whole line, and so misses nothing.
+    if (
+        plan.importance != "auto"
+        or not trade.contract.may_hide_value
+        or size.martingale.deterministic
+    ):
+        return drifts
+    problems = trade.grids(size.refinement).problems
+    modes = importance.mode_count(problems[-1])
+    land = _landscape(problems[len(problems) // 2], modes, (trade.seed, SEARCH, 1), checkpoint)
+    if (hidden := hidden_centres(land, trade.contract.size)) is None:
+        return drifts
+    usual = drifts[0].centres if drifts[0] else np.zeros_like(hidden[:1])
+    return [Drift("sample_average", np.vstack([usual, hidden]), modes)]
+
+
+def _usual_drifts(
+    trade: Trade, plan: Plan, size: FitSize, checkpoint: Checkpoint
+) -> list[Drift | None]:
     problems = trade.grids(size.refinement).problems
     problem, auto = problems[len(problems) // 2], plan.importance == "auto"
     stream = (trade.seed, SEARCH)

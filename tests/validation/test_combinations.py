@@ -152,3 +152,27 @@ def test_a_jump_on_the_date_of_a_proportional_dividend(seed):
     )
     result = price(market | {"dividends": dividends}, script(*events), seed)
     assert_holds(result, value, within=1e-4)
+
+
+def _black(strike, sign):
+    """Undiscounted, on a spot of 100 for one year at a volatility of 25%."""
+    forward = 100 * np.exp(_RATE)
+    above = np.log(forward / strike) / 0.25 + 0.25 / 2
+    return sign * (forward * norm.cdf(sign * above) - strike * norm.cdf(sign * (above - 0.25)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("first", "payoff", "mean"),
+    [
+        ("0", "0.01 - max(36 - s, 0)", 0.01 - _black(36, -1)),
+        ("0", "max(s - 100, 0) + 1e4 * max(35 - s, 0)", _black(100, 1) + 1e4 * _black(35, -1)),
+        ("1 if spot > 1e6 else 0", "10 - 1e4 * max(35 - s, 0)", 10 - 1e4 * _black(35, -1)),
+    ],
+)
+def test_a_script_with_a_large_payment_where_few_paths_go(first, payoff, mean, seed):
+    """Each is struck after a year, so no spline takes it. The last has a trigger to be smoothed."""
+    market = {"type": "black_scholes", "spot": 100, "volatility": 0.25, "rate": _RATE}
+    events = ([1], f"unit = spot / 100; pay({first})"), ([2], f"s = spot / unit; pay({payoff})")
+    result = price(market, script(*events, maturity=2, state={"unit": 1}), seed)
+    assert_holds(result, np.exp(-2 * _RATE) * mean)

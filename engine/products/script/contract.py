@@ -35,6 +35,8 @@ class ScriptContract(Contract):
     """The memory is the state that later dates need, and then two rows for the amounts of the
     rights, if some date overwrites what they are made from."""
 
+    may_hide_value = True
+
     def __init__(self, timetable: Timetable, regions: Regions | None) -> None:
         self._regions = regions
         self.timetable, self.maturity = timetable, timetable.maturity
