@@ -6,8 +6,9 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.interfaces.dynamics import UNIT_CORRELATION, Move, Span
+from engine.interfaces.gaussian_rate import sensitivity
 from engine.interfaces.short_rate import RateDynamics
-from engine.models.square_root import decay_time, square_root_step
+from engine.models.square_root import square_root_step
 from engine.schema.clock import Clock
 from engine.schema.errors import refuse
 from engine.schema.models.cir import CIR
@@ -35,7 +36,7 @@ class SquareRootRate(RateDynamics):
         gamma = math.hypot(kappa, math.sqrt(2) * sigma)
         if gamma == 0:
             return 0.0, term
-        memory = decay_time(gamma, term)
+        memory = sensitivity(gamma, term)
         x = sigma**2 * memory / (gamma + kappa)
         stretch = -math.log1p(-x) / x if x else 1.0
         level = 2 * kappa * self.model.theta / (gamma + kappa)

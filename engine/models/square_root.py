@@ -6,14 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Array
+from engine.interfaces.gaussian_rate import sensitivity
 from engine.schema.errors import PricingError
 
 _TINY = 1e-30
-
-
-def decay_time(kappa: float, length: float) -> float:
-    """The integral of exp(-kappa t) over `length`."""
-    return -math.expm1(-kappa * length) / kappa if kappa * length > 1e-12 else length
 
 
 class SquareRootStep(NamedTuple):
@@ -37,7 +33,7 @@ def square_root_step(
     """One step, driven by a standard normal."""
     from engine.kernels.square_root import quadratic_exponential
 
-    time = decay_time(kappa, length)
+    time = sensitivity(kappa, length)
     inflow = theta * kappa * time
     mean = value * math.exp(-kappa * length) + (inflow + _TINY)
     variance = (mean - inflow / 2) * (sigma**2 * time)
