@@ -26,6 +26,8 @@ NOTES["callable_3 on three smiles"] = {
     "model": _EXAMPLE["model"],
     "product": NOTES["callable_3"]["product"],
 }
+_FIFTY = {"type": "black_scholes", "spot": [100] * 50, "volatility": 0.25, "rate": 0.03}
+NOTES["phoenix_3 on 50 assets"] = NOTES["phoenix_3"] | {"model": _FIFTY | {"correlation": 0.6}}
 HALF_WIDTHS = {
     "phoenix_1_memory": 0.01,
     "callable_1": 0.01,
@@ -37,6 +39,14 @@ HALF_WIDTHS = {
     "reverse_convertible_3_corr6": 0.021,
     "reverse_convertible_30_corr6": 0.07,
 }
+_WITH_GREEKS = (
+    "phoenix_1_memory",
+    "snowball_1_daily",
+    "phoenix_3",
+    "callable_3",
+    "average_5",
+    "phoenix_3 on 50 assets",
+)
 GREEKS = ["delta", "gamma", "vega", "rho", "theta"]
 _PEER_SEEDS = range(1, 16)  # the paths that a run takes differ by half from seed to seed
 _DAL_PATHS = 1 << 18
@@ -105,7 +115,8 @@ def times() -> str:
 
 def greeks() -> str:
     rows = []
-    for name in ("phoenix_1_memory", "snowball_1_daily", "phoenix_3", "callable_3", "average_5"):
+    for name in _WITH_GREEKS:
+        price(NOTES[name], accuracy={"paths": 64}, greeks=GREEKS)  # to load the kernels
         alone, both = seconds(name, None)[0], seconds(name, None, greeks=GREEKS)[0]
         rows.append([name, duration(alone), f"{both / alone - 1:.1f}"])
     return table(["Note", "Price", "Five Greeks, in prices"], rows)
