@@ -158,7 +158,7 @@ class Greeks(Stage[GreeksRecord]):
             refit = self._pricing.offers(state).finer(size, bias)
         elif noise > tuning.LARGER_FIT_SHORTFALL and greeks.fit.pathless and first_look:
             refit = self._pricing.offers(state).larger(size)
-        if refit:
+        if refit and (self._trade.contract.patient_greeks or self._affords_refit(state, refit)):
             return refit
         names = tuple(name for name, (sampling, _) in shortfalls.items() if sampling > 1)
         # Nobody hedges with theta, so it does not hold up the others.
@@ -178,6 +178,14 @@ class Greeks(Stage[GreeksRecord]):
         patient &= self._trade.contract.patient_greeks
         allowed = max(self._work_share * price_work, self._pricing.deadline / 2 * patient)
         return state.spent - price_work + more <= allowed
+
+    def _affords_refit(self, state: State, refit: Round) -> bool:
+        """The same for a better fit, with which the price and the Greeks then start again."""
+        assert isinstance(refit.task, Fitting)
+        size, price_work = refit.task.size, self._price_work(state)
+        dearer = self._costs.path(size) / self._costs.path(self._sensitivities(state).fit.size)
+        more = refit.work + dearer * state.spent
+        return state.spent - price_work + more <= self._work_share * price_work
 
     def _round(self, state: State, names: tuple[str, ...], done: int, points: int) -> Round:
         greeks = self._sensitivities(state)

@@ -40,9 +40,9 @@ def _rising(correlation: Array) -> Array | None:
     return scaled(np.linalg.pinv(correlation, 1e-10) @ ones) if equal is None else equal
 
 
-def _leaves_no_jump(contract: Triggered, dynamics: Dynamics) -> bool:
-    """The memory would still jump; and so would a trigger that no random step leads to."""
-    if contract.memory or not (dynamics.gaussian and dynamics.exact):
+def _smooths_every_trigger(contract: Triggered, dynamics: Dynamics) -> bool:
+    """One that no random step leads to would still jump."""
+    if not (dynamics.gaussian and dynamics.exact):
         return False
     times = [0.0, *scheduled_times(dynamics, contract)]
     spans = [Span(times[bisect_left(times, time) - 1], time) for time in contract.trigger_times]
@@ -66,7 +66,9 @@ def smoothed(contract: Contract, dynamics: Dynamics) -> Contract:
     if weights is None:
         return contract
     marked = copy(contract)
-    marked.rising, marked.continuous = weights, _leaves_no_jump(contract, dynamics)
+    marked.rising, marked.continuous = weights, False
+    if _smooths_every_trigger(contract, dynamics):  # then only the memory jumps
+        marked.continuous, marked.jump_share = not contract.memory, contract.memory_share
     return marked
 
 

@@ -119,6 +119,8 @@ class Contract(ABC):
     """False if cash flows carry a discount factor of their own."""
     continuous: bool = True
     """Whether the cash flows are continuous functions of the path."""
+    jump_share: float = 1.0
+    """If they are not, their largest jump as a share of all that a path pays."""
     may_hide_value: bool = False
     """Whether it may have payments far larger than its usual ones, where few paths go."""
     unlisted_bends: bool = False

@@ -53,6 +53,8 @@ class Triggered(Contract):
     trigger_times: Sequence[float]
     """Those after today."""
     continuous = False
+    memory_share = 1.0
+    """Of all that a path pays, the most that can turn on its memory."""
     settle_has_slope = False
     """Whether `settle_slope` is given."""
 

@@ -250,9 +250,7 @@ class SumBeyondProxy(Parity):
         low, high = excess(-_FURTHEST), excess(_FURTHEST)
         self._level = math.copysign(math.inf, -high)
         if low < 0 < high < math.inf:
-            from scipy.optimize import brentq
-
-            self._level = brentq(excess, -_FURTHEST, _FURTHEST, xtol=1e-14)
+            self._level = _root(excess, -_FURTHEST, _FURTHEST)
         spots = np.sum(self.parts * special.ndtr(self._sign * (leans - self._level)))
         self.mean = self._sign * float(
             spots - self._strike * special.ndtr(-self._sign * self._level)
@@ -262,6 +260,14 @@ class SumBeyondProxy(Parity):
         level = self._direction.ravel() @ draws.reshape(-1, draws.shape[2])
         beyond = level > self._level if self._sign > 0 else level < self._level
         return np.asarray(self._sign * (notes[0] - self._strike) * beyond)
+
+
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
+    """Where it rises through zero, by bisection: `scipy.optimize` takes 0.16 s to import."""
+    while high - low > 1e-13:
+        middle = (low + high) / 2
+        low, high = (middle, high) if function(middle) < 0 else (low, middle)
+    return (low + high) / 2
 
 
 def best_weights(values: Array, controls: Sequence[Array]) -> tuple[Array, float]:

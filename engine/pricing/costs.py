@@ -169,8 +169,7 @@ class Costs:
             work += grids * martingale.regression_seconds(self._probe, size.level, count)
         if self.finds_axes(size):
             work += self.paths(size, axes.gradient_paths(self._probe))
-        # A smoothed payoff gets no drift, so there is nothing to search for.
-        if self.plan.controls or (self.plan.importance != "none" and not self._probe.smoothed):
+        elif self.plan.controls or self.plan.importance != "none":
             bare = FitSize(martingales.NONE, 0, size.refinement)
             work += self.paths(bare, _PILOTS * martingale.pilot_paths(size.level))
         return work

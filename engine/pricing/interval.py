@@ -138,10 +138,12 @@ def _blind_spot(trade: Trade, valued: ValuedFit, tally: Tally) -> float:
     if valued.fit.rough or all_paid_the_same(tally):
         return trade.contract.size / tally.paths
     straddled = sequence_may_straddle_a_jump(tally, trade.contract.continuous)
-    if valued.fit.controlled or not (straddled or controls_match_the_payoff(tally)):
+    matched = controls_match_the_payoff(tally)
+    if valued.fit.controlled or not (straddled or matched):
         return 0.0
+    share = 1.0 if matched else trade.contract.jump_share
     paid = max(tally.mean("magnitude"), 1e-300)
-    return tuning.UNSEEN_PAYOFF * tally.mean("weighted_square") / paid / tally.paths
+    return share * tuning.UNSEEN_PAYOFF * tally.mean("weighted_square") / paid / tally.paths
 
 
 def _missed_jumps(trade: Trade, plan: Plan, paths: int) -> float:

@@ -55,6 +55,9 @@ class StructuredNote(Triggered):
         may_miss = any(each.barrier > ALWAYS for each in observations)
         self._owes = sheet.remembers_coupons and may_miss
         self.memory = [0.0] * bool(self._watched) + [sheet.missed] * self._owes
+        if not self._watched:
+            coupons = sheet.missed + sum(abs(each.coupon) for each in observations)
+            self.memory_share = min(coupons / sheet.notional, 1.0)
         if dynamics.assets == 1:
             origin = float(dynamics.initial[0]) - sheet.today
             self.landmarks = sorted({origin + level for _, level in self._outlook.levels})
