@@ -8,15 +8,17 @@ from engine.greeks import tuning
 from engine.greeks.formulas import Formula
 from engine.greeks.scenarios import PARAMETERS, is_local
 from engine.greeks.sensitivities import Sensitivities
-from engine.pricing.interval import step_allowance
+from engine.pricing.interval import all_paid_the_same, step_allowance
 from engine.pricing.valuation import fit_shows_bias
 from engine.rounds.tally import ERRORS_IN_A_MARGIN, Tally
 
 
 def noise(tally: Tally, formula: Formula) -> float:
-    """A control may match all paths that were drawn, and still fail on the next."""
-    unseen = 2 * math.sqrt(tally.mean(f"{formula.column}/square")) / tally.paths
-    return math.hypot(tally.wide_error(f"{formula.column}/value"), unseen)
+    """A control may match all paths that were drawn, and still fail on the next. A sequence leaves
+    one point of each replicate near a jump, and all may fall on one side."""
+    square, magnitude = (tally.mean(f"{formula.column}/{name}") for name in ("square", "magnitude"))
+    height = square / magnitude if magnitude else math.sqrt(square)
+    return math.hypot(tally.wide_error(f"{formula.column}/value"), 2 * height / tally.paths)
 
 
 def _evident(tally: Tally, column: str, doubt: float) -> float:
@@ -107,8 +109,24 @@ def _sliver(greeks: Sensitivities, tally: Tally, formula: Formula) -> float:
     bends_move = trade.early or not trade.dynamics.logarithmic
     if not (refitted and bends_move and tally.mean(f"{formula.column}/value")):
         return 0.0
+    return tuning.SLIVER * _largest(greeks, tally, formula)
+
+
+def _largest(greeks: Sensitivities, tally: Tally, formula: Formula) -> float:
+    """That Greek's size for the asset or pillar that has the most."""
     alike = greeks.formulas.named([formula.name])
-    return tuning.SLIVER * max(abs(tally.mean(f"{each.column}/value")) for each in alike)
+    return max(abs(tally.mean(f"{each.column}/value")) for each in alike)
+
+
+def _unresolved(greeks: Sensitivities, tally: Tally, formula: Formula, priced: Tally) -> float:
+    """What the paths cannot show, however well they agree."""
+    # Where a Greek's parts cancel, even a tiny bump errs by more than its share of what is left.
+    price = tuning.TINY * priced.mean("magnitude")
+    if greeks.trade.certain:
+        return price / formula.move
+    if all_paid_the_same(priced):  # the next path might not
+        price += greeks.trade.contract.size / priced.paths
+    return max(price / formula.move, tuning.RESOLUTION * abs(tally.mean(f"{formula.column}/value")))
 
 
 def whole_error(greeks: Sensitivities, tally: Tally, formula: Formula, priced: Tally) -> float:
@@ -120,13 +138,13 @@ def whole_error(greeks: Sensitivities, tally: Tally, formula: Formula, priced: T
     bend = _evident(tally, f"{formula.column}/bend", 2.0)
     growth = min(tuning.LEFT_GROWTH * bend / max(value, 1e-300), tuning.LEFT_AT_A_BEND)
     bend *= max(formula.left, growth)
-    # Where a Greek's parts cancel, even a tiny bump errs by more than its share of what is left.
-    least = tuning.TINY * priced.mean("magnitude") / formula.move
-    truncation = max(formula.truncation * value, curved, bend, least)
+    # An asset's vega may be small only because its parts cancel, and then its curvature is not.
+    scale = _largest(greeks, tally, formula) if formula.name == "vega" else value
+    truncation = max(formula.truncation * scale, curved, bend)
     grid = max(grid_error(greeks, tally, formula, 1.0), value * _as_the_price(greeks, priced))
     blur = _blur(greeks, tally, formula, priced)
-    sliver = _sliver(greeks, tally, formula)
-    return math.hypot(noise(tally, formula), truncation, sliver, grid, blur)
+    unseen = max(_sliver(greeks, tally, formula), _unresolved(greeks, tally, formula, priced))
+    return math.hypot(noise(tally, formula), truncation, unseen, grid, blur)
 
 
 def target(name: str, value: float, move: float, tolerance: float) -> float:

@@ -94,6 +94,9 @@ class Moves:
         if watch and not watch.opens:
             distance = abs(watch.level - watch.coordinate.of(problem.opening(1).state)[0])
             limits.append(distance / (tuning.BARRIER_CLEARANCE * tuning.WIDEST))
+            # A strong drift confines the barrier's effect to a layer of this width.
+            drift = abs(problem.outline.centres[-1, asset] - problem.outline.centres[0, asset])
+            limits.append(max(self._deviation(asset) ** 2 / max(drift, 1e-300), tuning.LEAST_MOVE))
         return float(min(limits))
 
     def over_a_step(self, asset: int) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from engine.arrays import Array
-from engine.greeks.formulas import Formulas, Terms
+from engine.greeks.formulas import Formula, Formulas, Terms
 from engine.greeks.likelihood import Opening, retrace
 from engine.greeks.moves import Moves
 from engine.greeks.opening import with_graded_opening
@@ -81,6 +81,12 @@ class Sensitivities:
         stops = None if bump.estimator == "bump" else base.payout.stop
         return scenario.walk(grid, draws, ratio, stops=stops)
 
+    def _straddles(self, formula: Formula) -> bool:
+        """Whether a sequence meets a jump in what it averages, as in the slope of a kink."""
+        jumps = formula.estimator == "pathwise" or not self.trade.contract.continuous
+        bare = not (self.fit.controlled or self.problem.smoothed)
+        return jumps and bare and self.source.design.replicated
+
     def _block(
         self, names: Collection[str], draws: Array, ratio: Array | None, checkpoint: Checkpoint
     ) -> dict[str, Array]:
@@ -112,8 +118,11 @@ class Sensitivities:
             for name in ("value", "correction", "coarse_gap", "disagreement", "bias"):
                 if name in values[None]:
                     columns[f"{formula.column}/{name}"] = combined(formula.terms, name)
-            if self.fit.controls:
-                columns[f"{formula.column}/square"] = combined(formula.terms, "plain") ** 2
+            if self.fit.controls or self._straddles(formula):
+                plain = combined(formula.terms, "plain")
+                columns[f"{formula.column}/square"] = plain**2
+                if self._straddles(formula):
+                    columns[f"{formula.column}/magnitude"] = abs(plain)
             if formula.curve:
                 columns[f"{formula.column}/curve"] = combined(formula.curve, "value")
             if formula.check:

@@ -102,6 +102,8 @@ FEWEST_PATHS = 256
 FEWEST_FIXED_PATHS = 64
 """With `accuracy.paths`, and for a trade with no volatility."""
 
+RESOLUTION = 1e-4
+"""Of any Greek: what a fit may leave in it on paths that a small sample lacks."""
 SLIVER = 5e-4
 """Of a Greek, or of its largest pillar: the most that a boundary beside its knot was seen to leave
 in it beyond its noise, as a standard error."""

@@ -62,14 +62,14 @@ def solved(
 
 
 class _Neighbours:
-    """The present, and the two nodes on each side of it along one axis."""
+    """The present, and so many nodes on each side of it along one axis."""
 
-    def __init__(self, solution: Solution, row: int) -> None:
+    def __init__(self, solution: Solution, row: int, reach: int = 2) -> None:
         live = solution.mesh.live if row == 0 else slice(None)
         nodes, quotes = solution.mesh.nodes[row][live], solution.mesh.quotes[row][live]
         present = solution.problem.dynamics.initial[row]
         centre = int(abs(nodes - present).argmin())
-        around = slice(max(centre - 2, 0), centre + 3)
+        around = slice(max(centre - reach, 0), centre + reach + 1)
         self.row, self.centre, self.quotes = row, centre - around.start, quotes[around]
         self.offsets = nodes[around] - nodes[centre]
 
@@ -153,7 +153,8 @@ def figures(layout: Layout, level: int, greeks: Sequence[str], checkpoint: Check
                 slope = (first.values(solved(layout, bumped, level, checkpoint)) - prices[0]) / size
                 found[key] = first, slope
                 flat = tuning.BUMP**2 * abs(prices[0][first.centre] / size)
-                doubts[key] = tuning.BUMP_ERROR * abs(slope[first.centre]) + flat
+                share = tuning.BUMP_ERROR + _stuck_boundary(solution)
+                doubts[key] = share * abs(slope[first.centre]) + flat
 
     stops = [_stops(solution, near, price) for near, price in zip(neighbours, prices, strict=True)]
     exercised = bool(stops[0][first.centre])
@@ -165,6 +166,30 @@ def figures(layout: Layout, level: int, greeks: Sequence[str], checkpoint: Check
             doubts[key] = doubts.get(key, 0.0) + float(np.ptp(values)) / 2
     here = {key: float(each[near.centre]) for key, (near, each) in found.items()}
     return Figures(here, doubts, exercised)
+
+
+def _stuck_boundary(solution: Solution) -> float:
+    """The share of a bumped Greek that is in doubt if an American's boundary hardly moves in time.
+
+    It then rests on one node, up to half a cell from its place, and a small bump leaves it there.
+    Finer meshes have that node too, so they can agree on the wrong figure. Once the boundary
+    crosses several cells in its life, these errors average out.
+    """
+    if not solution.contract.anytime or solution.layout.rows > 1:
+        return 0.0
+    line = _Neighbours(solution, 0, len(solution.mesh.nodes[0]))
+    prices = line.values(solution)
+    stops = _stops(solution, line, prices)
+    edges = np.flatnonzero(np.diff(stops))
+    if stops[line.centre] or not len(edges):
+        return 0.0
+    edge = edges[abs(edges + 0.5 - line.centre).argmin()]
+    low, high = line.offsets[edge : edge + 2]
+    cells_away = max(abs(low), abs(high)) / (high - low)
+    premium = (prices - np.maximum(_exercise_values(solution, line), 0.0))[line.centre]
+    decay = abs(_theta(solution, line)[line.centre]) * solution.contract.maturity
+    crossed = cells_away * decay / max(abs(premium), 1e-300)
+    return float(0.5 / cells_away / max(min(crossed, 1e100), 1.0) ** 2)
 
 
 def _exercise_values(solution: Solution, near: _Neighbours) -> Array:

@@ -1,4 +1,4 @@
-"""On paths, what the time steps leave is inside the stated error of each figure."""
+"""What the time steps, the bumps and the fits leave is inside the stated error of each figure."""
 
 import numpy as np
 import pytest
@@ -101,3 +101,36 @@ def test_a_rho_whose_parts_cancel_allows_for_its_bump():
         stats.norm.pdf(score) * 2**0.5 / volatility - 2 * stats.norm.cdf(score)
     )
     assert abs(rho.value - truth) < rho.std_error < 1e-4
+
+
+def test_a_pathwise_rho_allows_for_a_sequence_beside_the_strike():
+    model, put = market(26.7, 0.13, 0.06), option(strike=26.5, maturity=0.03)
+    score = (np.log(26.7 / 26.5) + (0.06 - 0.13**2 / 2) * 0.03) / (0.13 * 0.03**0.5)
+    truth = -26.5 * 0.03 * np.exp(-0.06 * 0.03) * stats.norm.cdf(-score)
+    for seed in range(100):
+        rho = price(model, put, greeks=["rho"], seed=seed).greeks["rho"]
+        assert_greek(rho, truth, within=0.007, slack=0)
+
+
+def test_gamma_sees_the_layer_that_a_strong_drift_makes_beside_a_barrier():
+    terms = {"level": 90.613, "direction": "down", "knock": "out", "monitoring": "continuous"}
+    call = option("barrier", "call", 170.3, 10.5, **terms)
+    gamma = price(market(100, 0.065, 0.0997), call, greeks=["gamma"]).greeks["gamma"]
+    assert_greek(gamma, -0.059254, within=0.0002, slack=0)  # by a PDE on three grids
+
+
+def test_a_mesh_doubts_a_boundary_that_rests_on_one_node():
+    put = option(strike=88.21, maturity=14.8, exercise=AMERICAN)
+    greeks = price(market(100, 0.0658, 0.0526), put, greeks=["vega", "rho"]).greeks
+    # By QuantLib's QdFpAmericanEngine.
+    assert_greek(greeks["vega"], 7.58074, within=0.006, slack=0)
+    assert_greek(greeks["rho"], -4.73065, within=0.006, slack=0)
+
+
+def test_greeks_are_not_certain_merely_because_no_path_paid():
+    method = {"importance": "none", "controls": [], **PATHS}
+    far = option("asian", "call", 250, fixings=4)
+    result = price(
+        market(100, 0.2, 0), far, accuracy={"paths": 2000}, greeks=["vega"], method=method
+    )
+    assert result.greeks["vega"].value == 0 < result.greeks["vega"].std_error
