@@ -84,7 +84,7 @@ class Sensitivities:
     def _straddles(self, formula: Formula) -> bool:
         """Whether a sequence meets a jump in what it averages, as in the slope of a kink."""
         jumps = formula.estimator == "pathwise" or not self.trade.contract.continuous
-        bare = not (self.fit.controlled or self.problem.smoothed)
+        bare = not (self.fit.controlled or self.problem.smoothed or self.trade.certain)
         return jumps and bare and self.source.design.replicated
 
     def _block(
