@@ -35,6 +35,10 @@ def small_trades() -> Iterator[dict[str, Any]]:
     for performance in ("worst_of", "average"):
         note = {**_NOTE, "performance": performance}
         yield _on(2, {**note, "autocall": {"level": 1}}) | _FEW_PATHS
+    smooth = _NOTE | {"coupon": {"amount": 1}, "knock_in": {"level": 0.8}}
+    yield _on(2, smooth) | _FEW_PATHS | {"greeks": ["delta"]}
+    remembers = {"coupon": {"amount": 1, "barrier": 0.9, "memory": True}}
+    yield _on(1, _NOTE | remembers) | _FEW_PATHS
     yield _on(2, {**_NOTE, "issuer_call": {}}) | _FEW_PATHS | {"method": {"training_paths": 256}}
     quotes = {"times": [1], "strikes": [90, 100, 110], "values": [[0.2] * 3]}
     quoted = {"type": "implied_vol", "spot": 100, "rate": 0.05, "quotes": quotes}

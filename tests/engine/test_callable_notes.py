@@ -85,7 +85,10 @@ def test_a_call_that_is_never_worth_making_changes_nothing(model, terms):
     sampled = price(model, note(**terms), accuracy={"abs_tolerance": 0.1})
     assert_holds(found, sampled.price, 2 * half_width(sampled), within=0.01)
     assert found.variance_reduction > 3
-    assert found.lower.value == pytest.approx(found.price)
+    # Hindsight saves nothing on any path, so only the allowance for time steps lowers the bound.
+    assert found.lower.std_error == pytest.approx(found.std_error)
+    if "steps" not in found.method:
+        assert found.lower.value == pytest.approx(found.price)
 
 
 def test_assets_that_move_as_one_are_priced_as_the_spline_prices_one():

@@ -177,8 +177,8 @@ def compiled_after_warm_up():
                 greeks=["rho"],
             )
     for case in json.loads((FOLDER / "notes.json").read_text()):
-        if case["id"] in ("phoenix_3", "average_5", "callable_3"):
-            price(**case["request"], accuracy={"paths": 64})
+        if case["id"] in ("phoenix_3", "average_5", "callable_3", "phoenix_1_memory"):
+            price(**case["request"], accuracy={"paths": 64}, greeks=["delta"])
     return signatures() - before
 
 
