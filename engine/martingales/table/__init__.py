@@ -8,6 +8,8 @@ work is in proportion to assets times dates.
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from engine.arrays import Array
 from engine.codec import record
 from engine.grids.problem import Problem
@@ -22,11 +24,16 @@ from engine.methods.training import PolicySpec
 
 _STEP_NS, _ENTRY_NS = 60.0, 50.0
 _PRODUCT_NS = 0.03  # of two columns of a regression, for one path
+_SOLVE_NS = 0.008  # times the cube of the unknowns
 _VALUE_NS = 1_500.0  # for one path on a date with a table of values
 
 
 def _size(level: int) -> tuning.Size:
     return tuning.SIZES[min(level, len(tuning.SIZES) - 1)]
+
+
+def _size_for(level: int, paths: int) -> tuning.Size:
+    return tuning.THRIFTY if paths <= tuning.THRIFTY.paths else _size(level)
 
 
 @record
@@ -52,17 +59,24 @@ class Tables(Martingale):
     def regress(
         self, problem: Problem, level: int, draws: Iterable[Array], checkpoint: Checkpoint
     ) -> Strategy:
-        return fit_tables(problem, _size(level), draws, checkpoint)
+        blocks = []
+        for block in draws:  # the fit keeps them all in single precision
+            checkpoint()
+            blocks.append(block.astype(np.float32, copy=False))
+        size = _size_for(level, sum(block.shape[2] for block in blocks))
+        return fit_tables(problem, size, blocks, checkpoint)
 
     def valuation_ns(self, problem: Problem, steps: int, level: int) -> float:
         return _STEP_NS + _ENTRY_NS * problem.derived(Scales).entries
 
     def regression_seconds(self, problem: Problem, level: int, paths: int) -> float:
-        size = _size(level)
+        size = _size_for(level, paths)
         columns = size.across * size.down * term_count(problem, size.individual)
         count = len(list(runs(problem, size)))
         dates = count + len(set(problem.contract.times)) // 8
-        return 1e-9 * paths * (count * columns**2 * _PRODUCT_NS + dates * _VALUE_NS)
+        unknowns = columns * len(problem.derived(Scales).cliff.levels)
+        sums = paths * (count * columns**2 * _PRODUCT_NS + dates * _VALUE_NS)
+        return 1e-9 * (sums + count * unknowns**3 * _SOLVE_NS)
 
     def first_level(self, stepped: bool, training_paths: int | None) -> int:
         return int((training_paths or 0) >= tuning.SIZES[1].paths)

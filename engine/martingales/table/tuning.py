@@ -22,6 +22,8 @@ SIZES = (
     Size(4_096, 12, 5, 20, 0.25, 6, individual=False),
     Size(16_384, 14, 6, 28, 0.15, 1, individual=True),
 )
+THRIFTY = Size(512, 8, 3, 12, 0.25, 6, individual=False)
+"""For so few paths. They cannot fill a finer table, whose equations would take most of the time."""
 LONG_PATH = 600
 """Steps times assets from which the paths are halved, since each then teaches more."""
 VERY_LONG_PATH = 2_400
