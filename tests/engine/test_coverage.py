@@ -47,7 +47,13 @@ def test_defaults_on_one_asset(name):
     ],
 )
 def test_defaults(name):
-    check(name)
+    """A mesh gives every seed the same price, so a trade that goes to one is repeated on paths."""
+    result, case = price_case(name), CASES[name]
+    if result.method.get("mesh"):
+        assert covers(result, case["value"], case["uncertainty"])
+        check(name, method={"mesh": False})
+    else:
+        check(name)
 
 
 @pytest.mark.long
