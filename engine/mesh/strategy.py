@@ -18,12 +18,18 @@ class _Reader:
 
     solution: Solution
 
-    def _less_premium(self, values: Array) -> Array:
-        """Where an American is exercised, waiting is worth just as much; exercise must win."""
-        return values - tuning.EXERCISE_PREMIUM * self.solution.contract.size
+    def _less_premium(self, step: Step, values: Array) -> Array:
+        """Where an American is exercised, waiting is worth just as much; exercise must win.
+
+        Elsewhere the value stays whole, since risk reads it and it may be smaller than the premium.
+        """
+        if step.holder is None:
+            return values
+        premium = tuning.EXERCISE_PREMIUM * self.solution.contract.size
+        return np.asarray(values - premium * step.pays(step.holder))
 
     def continuation(self, step: Step) -> Array:
-        return self._less_premium(self.solution.continuation(step.now))
+        return self._less_premium(step, self.solution.continuation(step.now))
 
     def evaluate(self, step: Step) -> tuple[Array, Array]:
         """A delta and gamma hedge in each factor, from the values one deviation to either side."""
@@ -38,7 +44,7 @@ class _Reader:
         values = self.solution.continuation(around).reshape(-1, paths)
         here, up, down, z = values[0], values[1::2], values[2::2], move.normal
         gain = ((up - down) * z + (up + down - 2 * here) * (z * z - 1)).sum(axis=0) / 2
-        return self._less_premium(here), gain * (move.discount / move.bond)
+        return self._less_premium(step, here), gain * (move.discount / move.bond)
 
 
 def strategy_of(solution: Solution, problem: Problem, martingale: bool) -> Strategy:
