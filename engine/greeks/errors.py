@@ -121,7 +121,8 @@ def _largest(greeks: Sensitivities, tally: Tally, formula: Formula) -> float:
 def _unresolved(greeks: Sensitivities, tally: Tally, formula: Formula, priced: Tally) -> float:
     """What the paths cannot show, however well they agree."""
     # Where a Greek's parts cancel, even a tiny bump errs by more than its share of what is left.
-    price = tuning.TINY * priced.mean("magnitude")
+    share = tuning.SCORED_TIME if formula.name == "theta" else tuning.TINY
+    price = share * priced.mean("magnitude")
     if greeks.trade.certain:
         return price / formula.move
     if all_paid_the_same(priced):  # the next path might not

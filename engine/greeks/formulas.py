@@ -107,7 +107,7 @@ class Formulas:
             bends = self.moves.may_bend_within(2 * size, asset)
             left = tuning.LEFT_AT_A_BEND if bends else tuning.LEFT
             return Formula(name, asset, estimator, terms, gap, whole**order, 0, left=left)
-        central = share > tuning.TINY and not (self._frugal and name == "vega")
+        central = share > tuning.SCORED_TIME and not (self._frugal and name == "vega")
         terms = self._terms(name, bump, central)
         one_sided = None in terms and name != "gamma"
         check: Terms = {}
@@ -141,7 +141,8 @@ class Formulas:
             is_local(self.trade, parameter) and scenarios.reopens and scenarios.shifts_martingale
         )
         if estimator in SCORED and not shifted:
-            return tuning.SCORED_SPOT if parameter == "spot" else tuning.TINY
+            scored = {"spot": tuning.SCORED_SPOT, "time": tuning.SCORED_TIME}
+            return scored.get(parameter, tuning.TINY)
         if scenarios.fit.pathless and scenarios.fit.controlled and parameter != "spot":
             return tuning.NARROW  # the martingale follows whatever the bump does to a path
         if self._switches(parameter):

@@ -134,3 +134,12 @@ def test_greeks_are_not_certain_merely_because_no_path_paid():
         market(100, 0.2, 0), far, accuracy={"paths": 2000}, greeks=["vega"], method=method
     )
     assert result.greeks["vega"].value == 0 < result.greeks["vega"].std_error
+
+
+def test_theta_is_not_lost_in_rounding_when_the_value_is_a_small_difference():
+    dividends = [{"time": 0.003104, "amount": 3.67}, {"time": 0.003725, "amount": 0.453}]
+    terms = {"level": 100.811, "direction": "up", "knock": "out", "monitoring": "continuous"}
+    terms["exercise"] = {"style": "bermudan", "dates": 12}
+    model = market(100, 0.153, 0.0163, 0.00562, dividends=dividends)
+    result = price(model, option("barrier", "call", 100.8, 0.00776, **terms), greeks=["theta"])
+    assert_greek(result.greeks["theta"], -3.1325e-5, within=0.005, slack=0)  # by a PDE
