@@ -31,11 +31,13 @@ class Reach(NamedTuple):
 
 def _pushes(lengths: Array, factors: int, deviations: float) -> Array:
     """Draws (steps, factors, paths): none on the first path; on the others, `deviations` in all,
-    in one direction, spread over the life or over its first quarter."""
+    in one direction, spread over the life or over its first part. A factor that reverts quickly
+    forgets a push that is spread, so only a short one takes it far."""
     angles = np.linspace(0, 2 * np.pi, 8 if factors > 1 else 2, endpoint=False)
     directions = np.array([np.cos(angles), np.sin(angles)])[:factors]
-    early = lengths * (np.cumsum(lengths) - lengths < lengths.sum() / 4)
-    profiles = deviations * np.sqrt([lengths / lengths.sum(), early / early.sum()])
+    starts = (np.cumsum(lengths) - lengths) / lengths.sum()
+    pushed = lengths * (starts < np.array(tuning.PUSHED_SHARES)[:, None])
+    profiles = deviations * np.sqrt(pushed / pushed.sum(axis=1, keepdims=True))
     pushes = np.einsum("ps,fd->sfpd", profiles, directions).reshape(len(lengths), factors, -1)
     return np.pad(pushes, ((0, 0), (0, 0), (1, 0)))
 

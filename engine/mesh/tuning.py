@@ -18,6 +18,8 @@ REACH = {1: 7.5, 2: 6.5}
 """By the number of axes: how many deviations out the mesh ends."""
 PROBE_STEPS = (12, 64)
 """The fewest and the most steps of the paths that find where that is."""
+PUSHED_SHARES = (1, 1 / 4, 1 / 16, 1 / 64)
+"""Of the life: how long those paths are pushed."""
 WIDEST_LOGS = 60.0
 """The furthest that a log spot's axis goes from the present, which keeps its square finite."""
 RUIN_LOGS = 12.0

@@ -71,6 +71,13 @@ def test_a_hard_trade_that_does_not_converge_is_covered_and_says_so(name):
     assert {"time_limit", "time_step_bias", "policy_gap"} & set(codes(result))
 
 
+def test_a_mesh_reaches_the_tail_of_a_variance_that_reverts_quickly():
+    market = {"type": "heston", "spot": 100, "rate": 0.0809, "dividend_yield": 0.0417}
+    market |= {"v0": 0.0408, "theta": 0.0843, "kappa": 4.65, "vol_of_vol": 1.73, "rho": -0.633}
+    touch = option("digital", "put", 22.4024, 11.8, cash=50, exercise=AMERICAN, pay_at_touch=True)
+    assert_holds(price(market, touch), 6.45371, within=0.001)  # by the validation run's PDE
+
+
 def test_the_risk_of_a_very_small_value_is_not_shifted():
     far, horizon = option(right="call", strike=380), 0.01
     risk = price(BLACK_SCHOLES, far, risk={"horizon": horizon}, method=MESH).risk
