@@ -2,8 +2,9 @@
 
 from benchmarks.measure import DOCS, processor
 from benchmarks.papers import ehrlichman_henderson, slides, thesis
-from engine.run import warm_up
+from engine.run import compile_once, warm_up
 
+compile_once()  # or the first price would, with the slides' basis in place of the engine's
 warm_up()
 HEAD = f"""# The papers' tables
 
