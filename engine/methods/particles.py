@@ -21,6 +21,7 @@ _SCATTERS = (1.0, 2.0, 3.0, 5.0, 8.0, 14.0)
 _ENOUGH_HITS = 48
 _MOST_STAGES = 60
 _MOVES = 2
+_NO_HEAT = 1e-9  # not zero, which times the energy of a path that pays nothing is undefined
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,9 @@ def _temper(land: Landscape, draws: Array, payoffs: Array, scale: float) -> Part
 
     heat, stride = 0.0, 0.5
     for _ in range(_MOST_STAGES):
-        energies, rise = energy(draws, payoffs), 1 - heat
+        # A few hits cannot show how uneven the weights are, so they are first moved apart.
+        energies = energy(draws, payoffs)
+        rise = 1 - heat if len(payoffs) >= _ENOUGH_HITS else _NO_HEAT
         while _effective(rise * energies) < len(payoffs) / 2:
             rise *= 0.7
         heat += rise

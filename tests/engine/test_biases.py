@@ -143,3 +143,14 @@ def test_theta_is_not_lost_in_rounding_when_the_value_is_a_small_difference():
     model = market(100, 0.153, 0.0163, 0.00562, dividends=dividends)
     result = price(model, option("barrier", "call", 100.8, 0.00776, **terms), greeks=["theta"])
     assert_greek(result.greeks["theta"], -3.1325e-5, within=0.005, slack=0)  # by a PDE
+
+
+def test_a_search_that_starts_from_one_far_hit_comes_back_to_the_payoff():
+    model = market([100] * 10, 0.1, 0, correlation=0)
+    # With independent assets the maximum is below a level with the tenth power of one's chance.
+    levels = np.linspace(80, 88, 4001)
+    below = stats.norm.cdf((np.log(levels / 100) + 0.005) / 0.1) ** 10
+    truth = np.trapezoid(below, levels)
+    for seed in range(8):
+        result = price(model, option("basket", "put", 88, aggregate="max"), seed=seed)
+        assert 2 * result.interval[1] > truth > result.interval[0] / 2
