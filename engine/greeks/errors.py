@@ -13,11 +13,19 @@ from engine.pricing.valuation import fit_shows_bias
 from engine.rounds.tally import ERRORS_IN_A_MARGIN, Tally
 
 
+def _height(tally: Tally, column: str) -> float:
+    """How much one path may add to a Greek, where that was measured."""
+    square, magnitude = tally.mean(f"{column}/square"), tally.mean(f"{column}/magnitude")
+    return square / magnitude if magnitude else math.sqrt(square)
+
+
 def noise(tally: Tally, formula: Formula) -> float:
     """A control may match all paths that were drawn, and still fail on the next. A sequence leaves
     one point of each replicate near a jump, and all may fall on one side."""
-    square, magnitude = (tally.mean(f"{formula.column}/{name}") for name in ("square", "magnitude"))
-    height = square / magnitude if magnitude else math.sqrt(square)
+    columns = {formula.column}
+    if formula.name == "vega":  # an asset that has decided no payoff so far may decide the next
+        columns = {name.rpartition("/")[0] for name in tally.names if name.startswith("vega/")}
+    height = max(_height(tally, column) for column in columns)
     return math.hypot(tally.wide_error(f"{formula.column}/value"), 2 * height / tally.paths)
 
 

@@ -71,6 +71,11 @@ def test_the_sample_holds():
     assert [str(trial) for trial in done if not (trial.checks and trial.converged)] == []
 
 
+def test_the_vega_of_an_asset_that_decides_no_drawn_path_is_not_certain():
+    trial = trials.run("many_assets.european", 14, "greeks", SAMPLE_ACCURACY)
+    assert [check.holds for check in trial.checks if "vega" in check.name] == [True] * 4, trial
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("what", trials.WHATS)
 @pytest.mark.parametrize("name", families.names())
