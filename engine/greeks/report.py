@@ -1,7 +1,7 @@
 """Turns what was measured of the Greeks into their part of the result."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from engine.codec import record
@@ -14,13 +14,14 @@ from engine.schema.result import Sensitivity
 _EPSILON = 1e-15
 
 
-def _of_exercise(greeks: Sensitivities, formula: Formula) -> float:
+def _of_exercise(greeks: Sensitivities, formula: Formula, scale: float = 1.0) -> float:
+    """By the formula, with its bumps so many times their size."""
     total = 0.0
     for bump, coefficient in formula.terms.items():
-        problem = greeks.scenarios.problems(bump)[0]
+        problem = greeks.scenarios.problems(bump and replace(bump, size=scale * bump.size))[0]
         value = problem.contract.holder(problem.opening(1))
         total += coefficient * (0.0 if value is None else float(value[0]))
-    return total
+    return total / scale ** (2 if formula.name == "gamma" else 1)
 
 
 def sensitivity(pairs: Sequence[tuple[float, float]]) -> Sensitivity:
@@ -50,8 +51,10 @@ def findings(
     for formula in greeks.formulas.all:
         if (tally := tallies.get(formula.name)) is None:
             value, error = _of_exercise(greeks, formula), 0.0
+            if formula.name in ("delta", "gamma"):  # a basket's payoff may be curved
+                error = abs(value - _of_exercise(greeks, formula, 0.5))
             if boundary_is_in_doubt(greeks, priced):
-                error = error_at_the_boundary(greeks, formula, priced)
+                error += error_at_the_boundary(greeks, formula, priced)
         else:
             value = tally.mean(f"{formula.column}/value")
             error = whole_error(greeks, tally, formula, priced)

@@ -154,3 +154,11 @@ def test_a_search_that_starts_from_one_far_hit_comes_back_to_the_payoff():
     for seed in range(8):
         result = price(model, option("basket", "put", 88, aggregate="max"), seed=seed)
         assert 2 * result.interval[1] > truth > result.interval[0] / 2
+
+
+def test_the_delta_of_exercising_a_curved_payoff_now_allows_for_its_bump():
+    put = option("basket", "put", 200, exercise=AMERICAN, aggregate="geometric")
+    result = price(market([100] * 4, 0.4, 0.1, correlation=0.5), put, greeks=["delta", "gamma"])
+    assert result.price == pytest.approx(100)
+    assert_greek(result.greeks["delta"], -1 / 4, within=1e-4, slack=0)
+    assert_greek(result.greeks["gamma"], 3 / 1600, within=1e-3, slack=0)
