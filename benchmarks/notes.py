@@ -48,6 +48,7 @@ _WITH_GREEKS = (
     "phoenix_3 on 50 assets",
 )
 GREEKS = ["delta", "gamma", "vega", "rho", "theta"]
+_GREEK_SEEDS = range(1, 8)
 _PEER_SEEDS = range(1, 16)  # the paths that a run takes differ by half from seed to seed
 _DAL_PATHS = 1 << 18
 _PLAIN_DEVIATION = 18.0  # of one path of phoenix_3
@@ -58,9 +59,9 @@ def accuracy(tolerance: float | None) -> Request:
     return {"max_seconds": 300, **({"abs_tolerance": tolerance} if tolerance else {})}
 
 
-def seconds(name: str, tolerance: float | None, **more: Any) -> tuple[float, Any]:
+def seconds(name: str, tolerance: float | None) -> tuple[float, Any]:
     """The median over seeds, and the last result."""
-    runs = [price(NOTES[name], seed, accuracy=accuracy(tolerance), **more) for seed in SEEDS]
+    runs = [price(NOTES[name], seed, accuracy=accuracy(tolerance)) for seed in SEEDS]
     assert all(result.converged for _, result in runs), name
     return statistics.median(time for time, _ in runs), runs[-1][1]
 
@@ -117,8 +118,13 @@ def greeks() -> str:
     rows = []
     for name in _WITH_GREEKS:
         price(NOTES[name], accuracy={"paths": 64}, greeks=GREEKS)  # to load the kernels
-        alone, both = seconds(name, None)[0], seconds(name, None, greeks=GREEKS)[0]
-        rows.append([name, duration(alone), f"{both / alone - 1:.1f}"])
+        # In turns, since the machine's speed drifts.
+        turns = [
+            [price(NOTES[name], seed, greeks=asked)[0] for asked in ([], GREEKS)]
+            for seed in _GREEK_SEEDS
+        ]
+        ratio = statistics.median(both / alone - 1 for alone, both in turns)
+        rows.append([name, duration(statistics.median(t[0] for t in turns)), f"{ratio:.1f}"])
     return table(["Note", "Price", "Five Greeks, in prices"], rows)
 
 
