@@ -23,7 +23,7 @@ RUN useradd --uid 10001 --no-log-init --no-create-home snell \
 USER 10001
 WORKDIR /data
 # Compile the kernels now. On another type of processor numba compiles them again, once.
-RUN python -c "import engine.run; engine.run.warm_up()"
+RUN python -c "import engine.run; engine.run.compile_once()"
 EXPOSE 8000
 HEALTHCHECK --interval=15s --timeout=10s --start-period=90s CMD ["snell", "health", "api"]
 ENTRYPOINT ["snell"]

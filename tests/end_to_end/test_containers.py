@@ -61,7 +61,7 @@ def test_what_is_copied_exists_and_is_in_the_build_context():
 def test_the_image_compiles_its_kernels_as_the_user_that_runs_it():
     text = (ROOT / "Dockerfile").read_text()
     assert instructions("USER") == ["10001"]
-    assert text.index("NUMBA_CACHE_DIR") < text.index("USER") < text.index("warm_up")
+    assert text.index("NUMBA_CACHE_DIR") < text.index("USER") < text.index("compile_once")
     subprocess.run([sys.executable, *shlex.split(instructions("RUN")[-1])[1:]], check=True)
 
 
