@@ -17,7 +17,7 @@ from engine.pricing.records import FitSize
 from engine.pricing.stage import Pricing
 from engine.rounds.stage import Elapsed, Stage
 from engine.rounds.state import Outcome, Round, State, Task
-from engine.rounds.tally import ERRORS_IN_A_MARGIN, Tally, merged
+from engine.rounds.tally import Tally, merged
 
 _WORK_SHARE = 2.5  # times the price's work, so that with the price it stays under four
 _FIRST_PATHS = (512, 4_096)  # the fewest, and the most
@@ -138,7 +138,7 @@ def _figure(tally: Tally, name: str, asset: int, unit: float) -> tuple[float, fl
 
     column = f"{name}/{asset}/value"
     value = tally.mean(column)
-    noise = max(tally.margin(column, side, 0.95) for side in (-1, 1)) / ERRORS_IN_A_MARGIN
+    noise = tally.wide_error(column)
     # An asset that has decided no path's payoff so far may decide the next.
     unseen = 2 * math.sqrt(tally.mean(f"{name}/square")) / tally.paths / unit
     grid = tuning.DISAGREEMENT_SHARE * evident("disagreement"), evident("bias") / 2

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.greeks import tuning
 from engine.greeks.formulas import Formula
-from engine.greeks.scenarios import PARAMETERS, is_local
+from engine.greeks.scenarios import PARAMETERS
 from engine.greeks.sensitivities import Sensitivities
 from engine.pricing.interval import all_paid_the_same, step_allowance
 from engine.pricing.valuation import fit_shows_bias
@@ -113,7 +113,7 @@ def _sliver(greeks: Sensitivities, tally: Tally, formula: Formula) -> float:
     seldom does a path fall there. It can also move rho from one pillar to the next.
     """
     trade = greeks.trade
-    refitted = greeks.fit.pathless and not is_local(trade, PARAMETERS[formula.name])
+    refitted = greeks.scenarios.refits_for(PARAMETERS[formula.name])
     bends_move = trade.early or not trade.dynamics.logarithmic
     if not (refitted and bends_move and tally.mean(f"{formula.column}/value")):
         return 0.0

@@ -32,7 +32,7 @@ def _has_near_ties(name: str, scenarios: Scenarios) -> bool:
     boundary is uncertain. Held still, its error would be of first order in the Greek.
     """
     trade = scenarios.trade
-    refitted = scenarios.fit.pathless and not is_local(trade, PARAMETERS[name])
+    refitted = scenarios.refits_for(PARAMETERS[name])
     return refitted and trade.early and not trade.dynamics.logarithmic
 
 

@@ -88,7 +88,11 @@ class Scenarios:
 
     def refitted(self, bump: Bump) -> bool:
         """Whether the scenario gets a fit of its own: with no paths that is cheap and exact."""
-        return self.fit.pathless and not is_local(self.trade, bump.parameter)
+        return self.refits_for(bump.parameter)
+
+    def refits_for(self, parameter: str) -> bool:
+        """Whether every scenario that moves this parameter does."""
+        return self.fit.pathless and not is_local(self.trade, parameter)
 
     def possible(self, bump: Bump) -> bool:
         """Whether the bumped market is a valid one."""

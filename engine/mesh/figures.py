@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -134,6 +135,7 @@ def figures(layout: Layout, level: int, greeks: Sequence[str], checkpoint: Check
     first, prices = neighbours[0], [near.values(solution) for near in neighbours]
     found = {PRICE: (first, prices[0])}
     doubts: dict[str, float] = {}
+    stuck = cache(lambda: _stuck_boundary(solution))
     for name in greeks:
         for asset in range(entries(trade, name)):
             key, near = f"{name}/{asset}", neighbours[0 if name == BY_PILLAR else asset]
@@ -153,7 +155,7 @@ def figures(layout: Layout, level: int, greeks: Sequence[str], checkpoint: Check
                 slope = (first.values(solved(layout, bumped, level, checkpoint)) - prices[0]) / size
                 found[key] = first, slope
                 flat = tuning.BUMP**2 * abs(prices[0][first.centre] / size)
-                share = tuning.BUMP_ERROR + _stuck_boundary(solution)
+                share = tuning.BUMP_ERROR + stuck()
                 doubts[key] = share * abs(slope[first.centre]) + flat
 
     stops = [_stops(solution, near, price) for near, price in zip(neighbours, prices, strict=True)]
